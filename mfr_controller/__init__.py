@@ -1,0 +1,1 @@
+"""The modulating function regulator."""

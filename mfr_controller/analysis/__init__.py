@@ -1,0 +1,1 @@
+"""Closed-loop simulation, metrics, the design check and plots."""

@@ -1,0 +1,1 @@
+"""The mfr command, one module per subcommand."""

@@ -1,0 +1,1 @@
+"""Linear models, their discretisation and the simulated plant."""

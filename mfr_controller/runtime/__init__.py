@@ -1,0 +1,1 @@
+"""All that stands between samples and commands."""

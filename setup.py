@@ -1,0 +1,56 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "mfr_controller"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="The modulating function regulator for ROS 2",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        # pip ignores install_scripts, so what `ros2 run` looks for is installed as data.
+        (f"lib/{NAME}", glob("libexec/*")),
+    ],
+    install_requires=[
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "PyYAML>=5.4",
+        "scipy>=1.8",
+        "sympy>=1.9",
+        "tqdm>=4.57",
+    ],
+    extras_require={
+        "ros": [
+            "ros-rclpy[fastrtps]",
+            "ros-diagnostic-msgs",
+            "ros-sensor-msgs",
+            "ros-std-msgs",
+            "ros-std-srvs",
+        ],
+        "bags": ["rosbags>=0.11"],
+        "test": [
+            "build",
+            "control",
+            "hypothesis",
+            "mujoco",
+            "mypy",
+            "osqp",
+            "pytest",
+            "pytest-xdist",
+            "ruff",
+            "types-PyYAML",
+            "types-tqdm",
+        ],
+    },
+    entry_points={"console_scripts": [f"mfr = {NAME}.cli.main:main"]},
+    zip_safe=False,
+)

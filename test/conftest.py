@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Set before anything imports ROS or NumPy; every process that a test starts inherits them.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_LOCALHOST_ONLY"] = "1"  # the same, on Humble
+os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.pop("ROS_STATIC_PEERS", None)
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the published data in ../shared/data is absent")
+    return folder
