@@ -27,8 +27,8 @@ _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: 
 _NAMED = {"pi": math.pi, "e": math.e}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "\u00a0": " "})
 
-# name: (number of arguments, on floats, on arrays)
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Any], Callable[..., Any]]] = {
+_Operation = tuple[int, Callable[..., Any], Callable[..., Any]]  # arguments, on floats, on arrays
+_FUNCTIONS: dict[str, _Operation] = {
     **{
         name: (1, getattr(math, name), getattr(np, name))
         for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt")
@@ -45,7 +45,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any], Callable[..., Any]]] = {
     "step": (2, lambda t, a: float(t >= a), lambda t, a: 1.0 * (t >= a)),
     "pulse": (3, lambda t, a, b: float(a <= t < b), lambda t, a, b: 1.0 * ((a <= t) & (t < b))),
 }
-_OPERATIONS = {
+_OPERATIONS: dict[str, _Operation] = {
     **_FUNCTIONS,
     "+": (2, operator.add, np.add),
     "-": (2, operator.sub, np.subtract),
