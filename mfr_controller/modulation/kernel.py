@@ -108,10 +108,11 @@ def default_kernel(n: int, window: float) -> Kernel:
     """Build a kernel by the paper's rule whose S(v) has full rank for every nonzero B.
 
     The diagonal is the unitary right function (1 − s)². Each of the K = 2n − 2 other diagonals
-    holds one total function, sin(πs) sin(kπs) / 10K for k = 1 … K.
+    holds one total function, ±sin(πs) sin(kπs) / 10K for k = 1 … K, with the sign σᵢσⱼ.
 
     These 2n − 1 functions are independent, and in bᵀ g c their coefficients are the correlation
-    of b and c. That is a product of two polynomials, which is zero only if b or c is.
+    of σb and σc. That is a product of two polynomials, which is zero only if b or c is. It can be
+    tiny if σb is smooth, so σ is the Rudin-Shapiro sequence, which has a flat spectrum.
 
     Parameters
     ----------
@@ -126,7 +127,11 @@ def default_kernel(n: int, window: float) -> Kernel:
         offset = (k + 1) // 2 if k % 2 else -(k // 2)
         text = f"sin(pi*s) * sin({k}*pi*s) / {20 * (n - 1)}"
         diagonals[offset] = ModulatingFunction(text, window)
-    return Kernel([[diagonals[j - i] for j in range(n)] for i in range(n)], window)
+    signed = {offset: (function, -function) for offset, function in diagonals.items()}
+    flips = [(i & (i >> 1)).bit_count() for i in range(n)]
+    return Kernel(
+        [[signed[j - i][(flips[i] + flips[j]) % 2] for j in range(n)] for i in range(n)], window
+    )
 
 
 def _entry(i: int, j: int) -> str:
