@@ -75,7 +75,9 @@ def paper_tests(system: Any, kernel: Kernel, t1: float | None = None) -> PaperTe
             w_root = gramian_root(model, auxiliary.t1, window, _MAX_STEPS, _MAX_NODES)
         S, W = v_root.T @ v_root, w_root.T @ w_root
         rank, condition = _rank_and_condition(v_root, DIRECT_FLOOR)
-        floor = SOLVER_FLOOR if model.varying else DIRECT_FLOOR
+        # Round-off in A leaks into every mode, in proportion to the stiffness.
+        leak = np.finfo(float).eps * window * float(np.linalg.norm(model.at(auxiliary.t1)[0], 1))
+        floor = max(leak, SOLVER_FLOOR if model.varying else DIRECT_FLOOR)
         return PaperTests(
             terminal_residual=_terminal_residual(auxiliary),
             self_modulation=frozen(S),
