@@ -1,0 +1,205 @@
+"""Fit a motor, or a general A and B, to logs, and write a parameter file."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mfr_controller.errors import InputError, MfrError, located
+
+if TYPE_CHECKING:
+    from mfr_controller.estimation.linear import Linear
+    from mfr_controller.estimation.motor import Motor
+    from mfr_controller.logs.recording import Recording
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "logs", metavar="LOG", nargs="+", type=Path, help="a CSV file, a SysId JSON file or a bag"
+    )
+    add = parser.add_argument_group(
+        "columns", "Give a name or a number from 1. A column is guessed where only one fits."
+    ).add_argument
+    add("--time", metavar="COLUMN", help="the time")
+    add("--input", metavar="COLUMN", action="append", default=[], help="the command")
+    add("--velocity", metavar="COLUMN", help="the measured speed")
+    add("--position", metavar="COLUMN", help="the measured position")
+    add(
+        "--states",
+        metavar="COLUMNS",
+        action="append",
+        default=[],
+        help="all the states, with commas between: fit a general A and B, to one input or more",
+    )
+    add = parser.add_argument_group("reading").add_argument
+    add("--rate", metavar="HZ", type=_positive, help="the sample rate, in place of a time column")
+    add("--time-unit", choices=("s", "ms", "us", "ns"), help="the unit of the time column")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, where it is unclear")
+    add("--state-topic", metavar="TOPIC", help="a bag's topic of states")
+    add("--command-topic", metavar="TOPIC", help="a bag's topic of commands")
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="FILE", type=Path, help="write a new parameter file, and check it")
+    add("--window", metavar="SECONDS", type=_positive, help="the settling time in that file")
+    add("--plot", metavar="FILE", type=Path, help="draw the log and the model")
+    add("--csv", metavar="FILE", type=Path, help="write the log and the model's free run")
+    add("--json", action="store_true", help="print the results as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    _check_arguments(args)
+    from mfr_controller.estimation.report import as_data, as_lines
+
+    recording = _open(args)
+    for note in recording.notes:
+        print(f"note: {note}", file=sys.stderr)
+    result, warnings = _fit(recording)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    lines = as_lines(result, recording)
+    data = as_data(result, recording)
+    data.update(notes=recording.notes, warnings=warnings)
+    if not args.json:
+        print("\n".join(lines), flush=True)
+    try:
+        if args.csv:
+            _write_csv(args.csv, result)
+        if args.plot:
+            _write_plot(args.plot, result, recording)
+        if args.out:
+            data["check"] = _write_parameters(args, result, recording, lines, warnings)
+    finally:  # the fit is worth having even if a file cannot be written
+        if args.json:
+            print(json.dumps(data, indent=2, allow_nan=False))
+    if args.out and not args.json:
+        print(f"\nWrote {args.out}. {data['check']['verdict']}")
+    return 1 if args.out and not data["check"]["passed"] else 0
+
+
+def _positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 1e-9 <= value <= 1e9:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1e-9 to 1e9")
+    return value
+
+
+def _check_arguments(args: argparse.Namespace) -> None:
+    from mfr_controller.estimation.parameter_file import check_new
+    from mfr_controller.logs.output import check_writable
+
+    if args.rate and (args.time or args.time_unit):
+        raise InputError("--rate takes the place of --time and --time-unit. Give only one.")
+    if args.states and (args.velocity or args.position):
+        raise InputError("--states takes the place of --velocity and --position. Give only one.")
+    if args.window and not args.out:
+        raise InputError("--window sets the window in a parameter file. Add --out FILE.")
+    if len({path.resolve() for path in args.logs}) < len(args.logs):
+        raise InputError("A log is named twice, which would understate the errors. Name it once.")
+    outputs = [path for path in (args.out, args.plot, args.csv) if path]
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("Two of --out, --plot and --csv name one file. Give each its own.")
+    if args.out:
+        check_new(args.out)
+    for path in outputs:
+        check_writable(path, args.logs)
+    if args.plot:
+        from mfr_controller.analysis.fit_plot import check_plot_format
+
+        check_plot_format(args.plot)
+
+
+def _open(args: argparse.Namespace) -> Recording:
+    from mfr_controller.logs.recording import open_logs
+    from mfr_controller.logs.roles import Choices
+
+    choices = Choices(
+        time=args.time,
+        inputs=args.input,
+        velocity=args.velocity,
+        position=args.position,
+        states=args.states,
+        rate=args.rate,
+        time_unit=args.time_unit,
+        decimal={"point": ".", "comma": ","}.get(args.decimal, ""),
+        state_topic=args.state_topic,
+        command_topic=args.command_topic,
+    )
+    return open_logs(args.logs, choices)
+
+
+def _fit(recording: Recording) -> tuple[Motor | Linear, list[str]]:
+    from mfr_controller.estimation.linear import fit_linear
+    from mfr_controller.estimation.motor import fit_motor
+    from mfr_controller.logs.table import quoted
+
+    roles = recording.roles
+    with located(f"{', '.join(map(str, recording.paths))}: "):
+        if roles.states:
+            states, inputs = ([quoted(c.name) for c in x] for x in (roles.states, roles.inputs))
+            linear = fit_linear(recording.runs, states, inputs)
+            return linear, list(linear.warnings)
+        motor = fit_motor(recording.runs, has_velocity=roles.velocity is not None)
+        return motor, list(motor.fit.warnings)
+
+
+def _write_csv(path: Path, result: Motor | Linear) -> None:
+    import numpy as np
+
+    from mfr_controller.logs.output import write_csv
+
+    n, m = result.traces[0].measured.shape[1], result.traces[0].u.shape[1]
+    states = [f"x{i + 1}" for i in range(n)]
+    header = ["t", *states, *(f"u{j + 1}" for j in range(m)), *(f"{x}_model" for x in states)]
+    blocks = [
+        np.column_stack([trace.t, trace.measured, trace.u, trace.modelled, 0 * trace.t + number])
+        for number, trace in enumerate(result.traces, 1)
+    ]
+    write_csv(path, [*header, "run"], [np.vstack(blocks)])
+
+
+def _write_plot(path: Path, result: Motor | Linear, recording: Recording) -> None:
+    from mfr_controller.analysis.fit_plot import fit_figure, save_figure
+    from mfr_controller.estimation.report import speed_label
+    from mfr_controller.estimation.validation import fit_percent
+
+    roles = recording.roles
+    outputs = [column.label for column in roles.states] or [speed_label(recording)]
+    others = f" and {len(recording.paths) - 1} more" if len(recording.paths) > 1 else ""
+    title = f"{recording.paths[0].name[:50]}{others}: fit {fit_percent(result.traces).min():.1f} %"
+    save_figure(fit_figure(result.traces, outputs, [c.label for c in roles.inputs], title), path)
+
+
+def _write_parameters(
+    args: argparse.Namespace,
+    result: Motor | Linear,
+    recording: Recording,
+    lines: list[str],
+    warnings: list[str],
+) -> dict[str, Any]:
+    """Write the file, add to `warnings` what it assumes, and return the design check's finding."""
+    from mfr_controller.analysis.check import check_design
+    from mfr_controller.config.load import load_config
+    from mfr_controller.estimation.motor import Motor
+    from mfr_controller.estimation.parameter_file import render, unit_warning, write_new
+    from mfr_controller.estimation.proposal import propose_linear, propose_motor
+
+    if isinstance(result, Motor):
+        proposal = propose_motor(result, recording, args.window)
+    else:
+        proposal = propose_linear(result, recording, args.window)
+    title = f"Written by mfr identify from {', '.join(path.name for path in args.logs)}."
+    write_new(args.out, render(proposal, recording, [title, *lines, *warnings, *proposal.remarks]))
+    for remark in filter(None, [*proposal.remarks, unit_warning(proposal, recording)]):
+        warnings.append(remark)
+        print(f"warning: {remark}", file=sys.stderr)
+    try:
+        report = check_design(load_config(args.out))
+    except MfrError as error:
+        return {"passed": False, "verdict": f"It fails the design check: {error}"}
+    return {"passed": bool(report.passed), "verdict": report.verdict}

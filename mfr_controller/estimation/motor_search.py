@@ -1,0 +1,188 @@
+"""The search for a motor's constants, and for which of them the data can determine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from mfr_controller.arrays import Array
+from mfr_controller.errors import DesignError
+from mfr_controller.estimation.motor_response import respond
+from mfr_controller.estimation.polish import Problem, Solution, polish
+from mfr_controller.estimation.regression import Signals, estimates
+from mfr_controller.estimation.validation import Trace
+from mfr_controller.logs.runs import Run, integral, period_of
+
+DAMPING, DRIVE, FRICTION, OFFSET, DELAY = range(5)  # the places of a, b, g, e and the delay
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """How a speed follows from the first output: it is one, or a position differenced over `span`.
+
+    The model's position goes through the same difference, so a long span adds no bias.
+    """
+
+    span: int = 0
+
+    def speed(self, t: Array, output: Array) -> Array:
+        if not self.span:
+            return output
+        span = min(self.span, len(t) - 1)
+        means = (output[span:] - output[:-span]) / (t[span:] - t[:-span])
+        return np.pad(means, (span // 2, span - span // 2), mode="edge")
+
+    def modelled(self, run: Run, constants: Array, start: float) -> Array:
+        return self.speed(run.t, respond(run, constants, start, position=self.span > 0))
+
+    def traces(self, runs: Sequence[Run], solution: Solution) -> list[Trace]:
+        return [
+            Trace(
+                run.t,
+                run.inputs_at(run.t),
+                self.speed(run.t, run.y[:, 0])[:, None],
+                self.modelled(run, solution.constants, start[0])[:, None],
+            )
+            for run, start in zip(runs, solution.starts)
+        ]
+
+
+def position_sensor(runs: Sequence[Run]) -> Sensor:
+    """Return the shortest difference whose noise is under 2 % of the speed's spread."""
+    span = 1
+    while span < max(len(run.t) for run in runs) / 40:
+        speeds = [Sensor(span).speed(run.t, run.y[:, 0]) for run in runs]
+        if _noise(speeds) <= 0.02 * np.concatenate(speeds).std():
+            break
+        span *= 2
+    return Sensor(span)
+
+
+def _noise(speeds: Sequence[Array]) -> float:
+    return float(np.concatenate([np.diff(speed, 2) for speed in speeds]).std() / np.sqrt(6))
+
+
+def ratio(solution: Solution, top: int, bottom: int) -> tuple[float, float]:
+    """Return the ratio of two constants and its standard error."""
+    above, below = solution.constants[[top, bottom]]
+    with np.errstate(all="ignore"):
+        slope = np.array([1 / below, -above / below**2])
+        variance = slope @ solution.covariance[np.ix_([top, bottom], [top, bottom])] @ slope
+        return float(above / below), float(np.sqrt(abs(variance)))
+
+
+class MotorSearch:
+    """Fits a motor to runs. A constant that they cannot determine is held at zero."""
+
+    def __init__(self, runs: list[Run], sensor: Sensor) -> None:
+        self.runs, self.sensor = runs, sensor
+        self.period = period_of(runs)
+        self.duration = max(run.duration for run in runs)
+        self.speeds = [sensor.speed(run.t, run.y[:, 0]) for run in runs]
+        speeds = np.concatenate(self.speeds)
+        inputs = np.concatenate([run.inputs_at(run.t[:-1]) for run in runs])
+        self.spread, self.peak_speed = float(speeds.std()), float(np.abs(speeds).max())
+        self.samples = len(speeds)
+        self.peak_input = float(np.abs(inputs).max())
+        self.constant_input = not np.ptp(inputs)
+        if self.spread <= 1e-9 * self.peak_speed:
+            raise DesignError(
+                "The speed never changes, so no model follows. Check the column, or record "
+                "steps that are large enough to move the motor."
+            )
+        if self.peak_input == 0:
+            raise DesignError(
+                "The input is zero throughout, so the gain cannot be determined. "
+                "Check the column, or record while the motor is driven."
+            )
+        still = max(0.02 * self.peak_speed, min(2 * _noise(self.speeds), 0.3 * self.peak_speed))
+        smooth = [uniform_filter1d(speed, 5, mode="nearest") for speed in self.speeds]
+        self.signs = [np.sign(speed) * (np.abs(speed) > still) for speed in smooth]
+        signs = np.concatenate(self.signs)
+        self.reverses = min(np.mean(signs > 0), np.mean(signs < 0)) > 0.005
+        self.rests = np.mean(signs == 0) > 0.005
+        self.lower = np.array([1e-6 / self.duration, -np.inf, 0, -np.inf, 0])
+        self.upper = np.array([20 / self.period, np.inf, np.inf, np.inf, self.duration / 3])
+
+    def solve(self) -> tuple[Solution, set[int]]:
+        """Return the best model, and the places of the constants that it fits."""
+        delay = {DELAY} if any(len(run.changes) for run in self.runs) else set()
+        if self.constant_input:
+            choices: list[set[int]] = [set()]
+        elif self.reverses:
+            choices = [{FRICTION, OFFSET}]
+        else:
+            # In one direction friction and offset act alike, except that friction can hold still.
+            choices = [{OFFSET}, {FRICTION}] if self.rests else [{OFFSET}]
+        results = [self._pruned({DAMPING, DRIVE} | delay | choice) for choice in choices]
+        first, last = results[0], results[-1]
+        return last if last[0].cost < 0.98 * first[0].cost else first
+
+    def _pruned(self, fitted: set[int]) -> tuple[Solution, set[int]]:
+        """Fit, then leave out each constant that is vague and that the fit does as well without."""
+        solution = self._fit(fitted)
+        for place in (DELAY, OFFSET, FRICTION):
+            if place in fitted and self.vague(solution, place):
+                simpler = self._fit(fitted - {place})
+                if simpler.cost < 1.1 * solution.cost + 1e-10 * self.samples:
+                    solution, fitted = simpler, fitted - {place}
+        if 0 < solution.constants[DELAY] < self.period / 2:
+            solution = self._without_slight_delay(solution, fitted)
+        return solution, fitted
+
+    def _without_slight_delay(self, solution: Solution, fitted: set[int]) -> Solution:
+        """Round a delay of under half a sample to zero, unless that adds 5 % to the error.
+
+        Whatever this moves the constants by is added to their uncertainty.
+        """
+        simpler = self._fit(fitted - {DELAY}, solution)
+        if simpler.cost > 1.05**2 * solution.cost:
+            return solution
+        shift = simpler.constants - solution.constants
+        return replace(simpler, covariance=solution.covariance + np.outer(shift, shift))
+
+    def vague(self, solution: Solution, place: int) -> bool:
+        """Tell whether the delay, friction or offset is too uncertain to be of use."""
+        if place == DELAY:
+            lag = min(1 / solution.constants[DAMPING], self.duration / 10)
+            return solution.covariance[DELAY, DELAY] > max(lag, self.period) ** 2
+        value, error = ratio(solution, place, DRIVE)
+        return not error < 0.25 * max(self.peak_input, abs(value))
+
+    def _fit(self, fitted: set[int], near: Solution | None = None) -> Solution:
+        def residual(piece: int, constants: Array, start: Array) -> Array:
+            modelled = self.sensor.modelled(self.runs[piece], constants, start[0])
+            return (modelled - self.speeds[piece])[:, None] / self.spread
+
+        def problem(a: float) -> Problem:
+            drive = a * self.peak_speed
+            scale = np.array([a, drive / self.peak_input, drive, drive, 100 * self.period])
+            free = np.isin(np.arange(5), list(fitted))
+            state_scale = np.array([self.peak_speed])
+            return Problem(residual, scale, state_scale, self.lower, self.upper, free)
+
+        starts = np.array([speed[:1] for speed in self.speeds])
+        if near is None:
+            guess = min(self._guesses(fitted), key=lambda guess: problem(1).cost(guess, starts))
+        else:
+            guess = near.constants * problem(1).free
+        return polish(problem(max(guess[DAMPING], 1 / self.duration)), guess, starts)
+
+    def _guesses(self, fitted: set[int]) -> list[Array]:
+        signals = []
+        for run, sign in zip(self.runs, self.signs):
+            # At rest, friction cancels the drive, so neither enters the equation.
+            active = np.abs(sign) if FRICTION in fitted else np.ones_like(sign)
+            others = np.column_stack([sign * (FRICTION in fitted), active * (OFFSET in fitted)])
+            position = run.y[:, :1] if self.sensor.span else integral(run.t, run.y[:, :1])
+            signals.append(Signals(run, position, integral(run.t, others), active))
+        guesses = []
+        for estimate in estimates(signals, self.period):
+            a, g, e, b = estimate.constants[0] * [-1, -1, 1, 1]
+            guess = np.array([a, b, g, e, estimate.delay])
+            guess[[k for k in range(5) if k not in fitted]] = 0.0
+            guesses.append(np.clip(guess, self.lower, self.upper))
+        return guesses
