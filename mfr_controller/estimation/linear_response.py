@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.linalg import expm, schur
-from scipy.signal import lfilter
 
 from mfr_controller.arrays import Array
 from mfr_controller.logs.runs import Run, interpolated, period_of
@@ -27,6 +26,8 @@ class LinearResponse:
 
     def __call__(self, constants: Array, delay: float, start: Array) -> Array:
         """Return the states at the run's times. `constants` is [A, c, B]."""
+        from scipy.signal import lfilter  # slow to import, and a motor does not need it
+
         n, size = constants.shape
         inputs = np.diff(interpolated(self.grid - delay, *self.integral), axis=0) / self.step
         generator = np.zeros((size, size))

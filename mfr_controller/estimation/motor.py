@@ -19,7 +19,13 @@ from mfr_controller.estimation.motor_search import (
     ratio,
 )
 from mfr_controller.estimation.polish import Solution
-from mfr_controller.estimation.validation import Trace, fit_percent, fit_warnings, held_out_fit
+from mfr_controller.estimation.validation import (
+    POOR_FIT,
+    Trace,
+    fit_percent,
+    fit_warnings,
+    held_out_fit,
+)
 from mfr_controller.logs.runs import Run, integral
 
 CONSTANTS = ("gain", "time_constant", "friction", "offset", "delay")
@@ -86,13 +92,13 @@ def fit_motor(runs: list[Run], has_velocity: bool) -> Motor:
     search = MotorSearch(runs, sensor)
     solution, fitted = search.solve()
     traces = sensor.traces(runs, solution)
-    found = _determined(search, solution, fitted)
+    fit = float(fit_percent(traces)[0])
+    found = _determined(search, solution, fitted, fit)
     acceleration = found.pop("acceleration", (None,))[0]
 
     def refit(parts: list[Run]) -> list[Trace]:
         return sensor.traces(runs, MotorSearch(parts, sensor).solve()[0])
 
-    fit = float(fit_percent(traces)[0])
     held_out = held_out_fit(runs, 3 * found.get("time_constant", (0.0,))[0], refit)
     warnings = fit_warnings(fit, held_out) + _explanations(search, set(found), acceleration)
     travel = None if has_velocity else 1.0
@@ -111,16 +117,18 @@ def fit_motor(runs: list[Run], has_velocity: bool) -> Motor:
 
 
 def _determined(
-    search: MotorSearch, solution: Solution, fitted: set[int]
+    search: MotorSearch, solution: Solution, fitted: set[int], fit: float
 ) -> dict[str, tuple[float, float]]:
     """Return the value and standard error of each constant that the data determines."""
     a, b, _, _, delay = solution.constants.tolist()
     errors = np.sqrt(np.abs(np.diag(solution.covariance))).tolist()
     found = {"gain": ratio(solution, DRIVE, DAMPING)}
-    if a * search.period < 4:  # a quicker transient is over within a sample
+    if DAMPING in fitted:
         found["time_constant"] = 1 / a, errors[DAMPING] / a**2
         found["acceleration"] = b, errors[DRIVE]
     found = {name: pair for name, pair in found.items() if pair[1] < 0.5 * abs(pair[0])}
+    if "gain" not in found and ("acceleration" not in found or fit < POOR_FIT):
+        return {}  # the integral of any input can be made to resemble noise or drift
     if FRICTION in fitted and not search.vague(solution, FRICTION):
         friction, error = ratio(solution, FRICTION, DRIVE)
         found["friction"] = abs(friction), error
@@ -138,27 +146,30 @@ def _explanations(search: MotorSearch, found: set[str], acceleration: float | No
     def explain(names: Sequence[str], reason: str) -> None:
         missing = [name.replace("_", " ") for name in names if name not in found]
         if missing:
-            sentences.append(f"The log cannot determine the {' or the '.join(missing)}: {reason}")
+            listed = " or ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
+            sentences.append(f"The log cannot determine the {listed}: {reason}")
 
+    if not found and acceleration is None:
+        reason = "the speed does not clearly follow the input. Record larger and longer steps."
+        explain(CONSTANTS, reason)
+        return sentences
     if acceleration is not None:
         reason = (
             f"the speed never levels off. The acceleration per input is {acceleration:.4g}. "
             "Record longer steps."
         )
-    elif "gain" in found:
-        reason = "it shows no transient that its samples resolve. Record steps, at a higher rate."
     else:
-        reason = "the speed does not clearly follow the input. Record larger and longer steps."
+        reason = "it shows no transient that its samples resolve. Record steps, at a higher rate."
     explain(["gain", "time_constant"], reason)
-    if search.constant_input:
+    if search.one_level and not {"friction", "offset"} & found:
         reason = "the input has one level, so the gain takes both as zero. Record several levels."
     elif not search.reverses and {"friction", "offset"} & found:
         other = "offset" if "offset" in found else "friction"
         reason = f"the motor runs one way only, so the {other} includes it. Drive it both ways."
     else:
-        reason = "other constants have the same effect here. Record several levels, both ways."
+        reason = "the other constants absorb the effect. Record several levels, both ways."
     explain(["friction", "offset"], reason)
-    explain(["delay"], "it has no sharp change of input to time. Record steps.")
+    explain(["delay"], "nothing in it times the response to the input. Record steps.")
     return sentences
 
 

@@ -17,6 +17,7 @@ from mfr_controller.estimation.validation import Trace
 from mfr_controller.logs.runs import Run, integral, period_of
 
 DAMPING, DRIVE, FRICTION, OFFSET, DELAY = range(5)  # the places of a, b, g, e and the delay
+_PARTS, _PART_ROWS = 4, 8000
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,10 @@ def position_sensor(runs: Sequence[Run]) -> Sensor:
     return Sensor(span)
 
 
+def _mask(places: set[int]) -> Array:
+    return np.isin(np.arange(5), list(places))
+
+
 def _noise(speeds: Sequence[Array]) -> float:
     return float(np.concatenate([np.diff(speed, 2) for speed in speeds]).std() / np.sqrt(6))
 
@@ -85,7 +90,7 @@ class MotorSearch:
         speeds = np.concatenate(self.speeds)
         inputs = np.concatenate([run.inputs_at(run.t[:-1]) for run in runs])
         self.spread, self.peak_speed = float(speeds.std()), float(np.abs(speeds).max())
-        self.samples = len(speeds)
+        self.round_off = 1e-10 * len(speeds)  # a difference in cost that means nothing
         self.peak_input = float(np.abs(inputs).max())
         self.constant_input = not np.ptp(inputs)
         if self.spread <= 1e-9 * self.peak_speed:
@@ -104,6 +109,9 @@ class MotorSearch:
         signs = np.concatenate(self.signs)
         self.reverses = min(np.mean(signs > 0), np.mean(signs < 0)) > 0.005
         self.rests = np.mean(signs == 0) > 0.005
+        driving = inputs[np.concatenate([sign[:-1] for sign in self.signs]) != 0]
+        self.one_level = len(driving) > 0 and np.mean(driving == np.median(driving)) > 0.98
+        self.excerpt = self._liveliest_parts()
         self.lower = np.array([1e-6 / self.duration, -np.inf, 0, -np.inf, 0])
         self.upper = np.array([20 / self.period, np.inf, np.inf, np.inf, self.duration / 3])
 
@@ -117,17 +125,24 @@ class MotorSearch:
         else:
             # In one direction friction and offset act alike, except that friction can hold still.
             choices = [{OFFSET}, {FRICTION}] if self.rests else [{OFFSET}]
+            choices += [set()] if self.one_level else []
         results = [self._pruned({DAMPING, DRIVE} | delay | choice) for choice in choices]
-        first, last = results[0], results[-1]
-        return last if last[0].cost < 0.98 * first[0].cost else first
+        # Of models that fit equally well, take the one with the fewest constants.
+        tie = 1.02 * min(solution.cost for solution, _ in results) + self.round_off
+        return min((r for r in results if r[0].cost <= tie), key=lambda r: len(r[1]))
 
     def _pruned(self, fitted: set[int]) -> tuple[Solution, set[int]]:
         """Fit, then leave out each constant that is vague and that the fit does as well without."""
         solution = self._fit(fitted)
+        a, variance = solution.constants[DAMPING], solution.covariance[DAMPING, DAMPING]
+        if a * self.period > 4 or (a * self.period > 1 and variance > (a / 2) ** 2):
+            # The transient is over within a sample, so only the steady state is left to fit.
+            fitted = fitted - {DAMPING, DELAY}
+            return self._descend(self.runs, [solution.constants], _mask(fitted))[1], fitted
         for place in (DELAY, OFFSET, FRICTION):
             if place in fitted and self.vague(solution, place):
                 simpler = self._fit(fitted - {place})
-                if simpler.cost < 1.1 * solution.cost + 1e-10 * self.samples:
+                if simpler.cost < 1.1 * solution.cost + self.round_off:
                     solution, fitted = simpler, fitted - {place}
         if 0 < solution.constants[DELAY] < self.period / 2:
             solution = self._without_slight_delay(solution, fitted)
@@ -153,23 +168,46 @@ class MotorSearch:
         return not error < 0.25 * max(self.peak_input, abs(value))
 
     def _fit(self, fitted: set[int], near: Solution | None = None) -> Solution:
-        def residual(piece: int, constants: Array, start: Array) -> Array:
-            modelled = self.sensor.modelled(self.runs[piece], constants, start[0])
-            return (modelled - self.speeds[piece])[:, None] / self.spread
+        free = _mask(fitted)
+        guesses = self._guesses(fitted) if near is None else [near.constants]
+        guesses = [np.clip(guess * free, self.lower, self.upper) for guess in guesses]
+        if self.excerpt:  # most of the way to the minimum is found on a small part of a long log
+            best, polished = self._descend(self.excerpt, guesses, free)
+            guesses = [best, polished.constants]
+        return self._descend(self.runs, guesses, free)[1]
 
-        def problem(a: float) -> Problem:
+    def _descend(
+        self, runs: Sequence[Run], guesses: Sequence[Array], free: Array
+    ) -> tuple[Array, Solution]:
+        """Return the guess that fits these runs best, and the minimum that it leads to."""
+        speeds = [self.sensor.speed(run.t, run.y[:, 0]) for run in runs]
+
+        def residual(piece: int, constants: Array, start: Array) -> Array:
+            modelled = self.sensor.modelled(runs[piece], constants, start[0])
+            return (modelled - speeds[piece])[:, None] / self.spread
+
+        def problem(guess: Array) -> Problem:
+            a = max(guess[DAMPING], 1 / self.duration)
             drive = a * self.peak_speed
             scale = np.array([a, drive / self.peak_input, drive, drive, 100 * self.period])
-            free = np.isin(np.arange(5), list(fitted))
             state_scale = np.array([self.peak_speed])
             return Problem(residual, scale, state_scale, self.lower, self.upper, free)
 
-        starts = np.array([speed[:1] for speed in self.speeds])
-        if near is None:
-            guess = min(self._guesses(fitted), key=lambda guess: problem(1).cost(guess, starts))
-        else:
-            guess = near.constants * problem(1).free
-        return polish(problem(max(guess[DAMPING], 1 / self.duration)), guess, starts)
+        starts = np.array([speed[:1] for speed in speeds])
+        best = min(guesses, key=lambda guess: problem(guess).cost(guess, starts))
+        return best, polish(problem(best), best, starts)
+
+    def _liveliest_parts(self) -> list[Run]:
+        """Return the parts of a long log in which the speed varies most; none for a short log."""
+        parts = [
+            (speed[start : start + _PART_ROWS].std(), run, start)
+            for run, speed in zip(self.runs, self.speeds)
+            for start in range(0, len(speed) - _PART_ROWS + 1, _PART_ROWS)
+        ]
+        if len(parts) < 3 * _PARTS:
+            return []
+        parts.sort(key=lambda part: -part[0])
+        return [run.rows(start, start + _PART_ROWS) for _, run, start in parts[:_PARTS]]
 
     def _guesses(self, fitted: set[int]) -> list[Array]:
         signals = []
@@ -179,10 +217,16 @@ class MotorSearch:
             others = np.column_stack([sign * (FRICTION in fitted), active * (OFFSET in fitted)])
             position = run.y[:, :1] if self.sensor.span else integral(run.t, run.y[:, :1])
             signals.append(Signals(run, position, integral(run.t, others), active))
-        guesses = []
+        guesses = [self._static_guess(OFFSET in fitted)]
         for estimate in estimates(signals, self.period):
             a, g, e, b = estimate.constants[0] * [-1, -1, 1, 1]
-            guess = np.array([a, b, g, e, estimate.delay])
-            guess[[k for k in range(5) if k not in fitted]] = 0.0
-            guesses.append(np.clip(guess, self.lower, self.upper))
+            guesses.append(np.array([a, b, g, e, estimate.delay]))
         return guesses
+
+    def _static_guess(self, with_offset: bool) -> Array:
+        """Guess a motor that settles within a sample, whose ẏ the windows cannot see."""
+        u = np.concatenate([run.inputs_at(run.t[:-1])[:, 0] for run in self.runs]) / self.peak_input
+        speeds = np.concatenate([speed[1:] for speed in self.speeds])
+        regressors = np.column_stack([u, np.full(len(u), float(with_offset))])
+        gain, level = np.linalg.lstsq(regressors, speeds, rcond=None)[0]
+        return np.array([1, gain / self.peak_input, 0, level, 0]) / self.period

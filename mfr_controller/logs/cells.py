@@ -36,6 +36,7 @@ _DECIMAL_MARK = {
     )
     for mark, other in (".,", ",.")
 }
+_HUNDREDS = re.compile(r"^-?[1-9]\d\d$", re.MULTILINE)
 _DAY = 86400.0
 
 
@@ -85,7 +86,8 @@ class CellReader:
     def read(self, cells: Sequence[str], usual_mark: str) -> tuple[Array, Array]:
         """Return the values, NaN where there is none, and a mask of the unreadable cells.
 
-        `usual_mark` serves while the column has proved none. With neither, "1,234" is unreadable.
+        `usual_mark` serves while the column has proved none. With neither, "1,234" is unreadable,
+        and so is "1.234" among whole numbers such as "987".
         """
         mark = self.mark or usual_mark
         try:
@@ -93,6 +95,8 @@ class CellReader:
         except ValueError:
             # Infinity marks an unreadable cell, which is what a logged infinity is as well.
             values = np.array([self._value(cell, mark) if cell else math.nan for cell in cells])
+        if not mark and "." in (text := "\n".join(cells)) and _HUNDREDS.search(text):
+            values[["." in cell for cell in cells]] = math.inf
         unreadable = np.isinf(values)
         values[unreadable] = math.nan
         return values, unreadable

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
@@ -17,6 +18,7 @@ from mfr_controller.logs.table import Column, Table, counted, quoted
 _HEAD_LINES = 400
 _BLOCK_CELLS = 100_000
 _MAX_FOOTER = 20
+_COMMENT = re.compile(r"//|#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
 
 
 def read_delimited(source: str, lines: Iterator[str], mark: str = "") -> Table:
@@ -52,7 +54,7 @@ class _Body:
         for index, (first, last, row) in enumerate(block):
             if last > first:
                 self._check_quotes(row, lines[index])
-            if row and row[0].startswith(("#", "//")) and not row[0].startswith("#N/A"):
+            if row and _COMMENT.match(row[0]):
                 rows[index] = ["#"] + [""] * (width - 1)
             elif len(row) != width:
                 rows[index] = self._fitted(row, lines[index])
@@ -135,8 +137,8 @@ class _Body:
 
 def _fault(line: int, name: str, cell: str, reader: CellReader) -> str:
     where = f"line {line}, column {quoted(name)}: {quoted(cell.strip())}"
-    if is_value(cell) and "," in cell and not reader.mark:
-        return f"{where} may have a decimal comma or a thousands comma. Say which with --decimal."
+    if is_value(cell) and re.search(r"[.,]\d{3}", cell) and not reader.mark:
+        return f"{where} may be a decimal or a number of thousands. Name the mark with --decimal."
     if is_value(cell):
         return f"{where} is not written like the column's other numbers. Write them all alike."
     return f"{where} is not a finite number. Mend the cell, or leave it blank."

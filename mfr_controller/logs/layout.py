@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from mfr_controller.errors import InputError
 from mfr_controller.logs.cells import is_blank, is_value
@@ -123,7 +124,8 @@ def _are_units(row: Sequence[str], above: Sequence[str]) -> bool:
         filled = [cell for cell in cells if cell]
         return sum(bool(_UNIT.fullmatch(cell)) for cell in filled) / len(filled)
 
-    return share(row) >= 0.5 and share(row) > share(above) and len(row) <= len(above) + 1
+    named = all(name or not cell for cell, name in zip_longest(row, above))
+    return named and share(row) >= 0.5 and share(row) > share(above)
 
 
 def _with_their_units(words: Sequence[str]) -> list[str]:
