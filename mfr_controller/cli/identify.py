@@ -193,8 +193,7 @@ def _write_parameters(
         proposal = propose_motor(result, recording, args.window)
     else:
         proposal = propose_linear(result, recording, args.window)
-    title = f"Written by mfr identify from {', '.join(path.name for path in args.logs)}."
-    write_new(args.out, render(proposal, recording, [title, *lines, *warnings, *proposal.remarks]))
+    write_new(args.out, render(proposal, recording, lines, warnings))
     for remark in filter(None, [*proposal.remarks, unit_warning(proposal, recording)]):
         warnings.append(remark)
         print(f"warning: {remark}", file=sys.stderr)

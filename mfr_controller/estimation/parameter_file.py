@@ -36,12 +36,17 @@ def unit_warning(proposal: Proposal, recording: Recording) -> str | None:
     )
 
 
-def render(proposal: Proposal, recording: Recording, summary: Sequence[str]) -> str:
-    """Return the file's text. The lines of `summary` become its opening comment."""
+def render(
+    proposal: Proposal, recording: Recording, table: Sequence[str], warnings: Sequence[str]
+) -> str:
+    """Return the file's text, which opens with the table of results and the warnings."""
     p = proposal
     inputs = ", ".join(quoted(column.label) for column in recording.roles.inputs)
     states = ", ".join(_origin(column) for column in p.columns)
-    lines = [line for text in summary for line in _comment(text)]
+    lines = _comment(f"Written by mfr identify from {', '.join(x.name for x in recording.paths)}.")
+    lines += ["#", *(f"# {_printable(row)}" for row in table)]
+    for text in (*warnings, *p.remarks):
+        lines += ["#", *_comment(text)]
     lines += ["#", *_comment("Numbers are in the log's own units, with time in seconds.")]
     if warning := unit_warning(proposal, recording):
         lines += ["#", *_comment(warning, "# !! ")]
@@ -72,6 +77,8 @@ def render(proposal: Proposal, recording: Recording, summary: Sequence[str]) -> 
     if (p.u_min != -p.u_max).any():
         lines.append(f"      u_min: {_vector(p.u_min)}")
     lines.append(f"      track: {_names(p.track)}")
+    if p.safe_command:
+        lines += ["    safety:", f"      command: {_vector([p.safe_command])}"]
     if p.reverse:
         lines += ["    commands:", "      scale: [-1.0]  # the model's input is the log's, negated"]
     lines += [
@@ -108,8 +115,12 @@ def _origin(column: Column | None) -> str:
 
 
 def _comment(text: str, prefix: str = "# ") -> list[str]:
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    return [prefix + line for line in textwrap.wrap(printable, 100 - len(prefix))]
+    return [prefix + line for line in textwrap.wrap(_printable(text), 100 - len(prefix))]
+
+
+def _printable(text: str) -> str:
+    """Keep a user's text from breaking out of a comment."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def _number(value: float, digits: int = 6) -> str:

@@ -12,7 +12,6 @@ from mfr_controller.arrays import Array
 from mfr_controller.errors import DesignError, InputError
 from mfr_controller.estimation.linear import Linear, parts
 from mfr_controller.estimation.motor import Motor
-from mfr_controller.estimation.validation import Trace
 from mfr_controller.logs.recording import Recording
 from mfr_controller.logs.table import Column
 
@@ -39,6 +38,7 @@ class Proposal:
     delay: float
     u_min: Array
     u_max: Array
+    safe_command: float
     track: Sequence[str]
     x0: Array
     reference: Array
@@ -62,24 +62,32 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     else:
         constants, a, damping, drive = {"acceleration": b}, 0.0, "0", "acceleration"
         remarks.append("The log shows no damping, so the model has none.")
-    low, high = _limits(motor.traces, remarks)
+    speeds = np.concatenate([trace.modelled[:, 0] for trace in motor.traces])
+    peak = float(speeds[np.abs(speeds).argmax()])
+    both_ways = (speeds / peak).min() < -0.05
+    u = np.vstack([trace.u for trace in motor.traces])
+    low, high, safe = u.min(axis=0), u.max(axis=0), 0.0
+    if both_ways and low[0] * high[0] >= 0 and low[0] < -offset < high[0]:
+        safe = -offset  # as with servo pulses, whose middle means stop
+        remarks.append(f"The motor stands still at an input of {safe:.4g}, the safe command.")
+    else:
+        low, high = _limits(u, remarks)
     if reverse := motor.acceleration < 0:
-        low, high, offset = -high, -low, -offset
+        low, high, offset, safe = -high, -low, -offset, -safe
         remarks.append("A positive command turns the motor backwards, so commands.scale is -1.")
 
-    # The net drives that are left at the limits, once friction is overcome.
+    # The net drives at the two limits, once friction is overcome.
     backward, forward = low[0] + offset + friction, high[0] + offset - friction
-    if forward <= 0 <= backward:
+    strongest = forward if peak > 0 else backward
+    if strongest * peak <= 0:
         raise DesignError(
-            "No parameter file is written, as the logged inputs do not overcome the fitted "
-            "friction. Record with a larger input."
+            "No parameter file is written, as no logged input can keep the fitted motor moving. "
+            "Record with a larger input."
         )
-    servo = motor.travel is not None and backward < 0 < forward and low[0] < 0 < high[0]
+    servo = motor.travel is not None and both_ways and backward < 0 < forward
     if motor.travel is not None and not servo:
         remarks.append("The log drives the motor one way only, so this is a speed loop.")
-    speeds = np.concatenate([trace.modelled[:, 0] for trace in motor.traces])
-    response = np.abs(speeds).max() / (b * max(forward, -backward))
-    response = min(response, 1 / a) if a else response
+    response = min(peak / (b * strongest), 1 / a if a else math.inf)
     dt, delay = _rounded_period(motor.period), fit.delay or 0.0
     window = _window(window, (3 if servo else 1.5) * response, dt, delay)
 
@@ -99,16 +107,14 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
         x0, reference = [0.0, 0.0], _rounded(0.5 * reach * motor.travel)
     else:
         A, B, states, columns = [[damping]], [[drive]], states[1:], columns[1:]
-        # Friction helps at the lower limit of a forward run, and at the upper one of a backward.
-        least = low[0] + offset - friction if forward > -backward else high[0] + offset + friction
-        most = forward if forward > -backward else backward
-        least = least if least * most > 0 else 0.0
-        first, last = (b * drive / a if a else b * drive * window / 4 for drive in (least, most))
-        slowest = speeds[np.abs(speeds).argmin()]
-        if abs(first) < abs(slowest) < abs(last) and (speeds * most > 0).all():
-            first = slowest  # stay among the speeds that were logged
-        x0 = [_rounded(first + 0.3 * (last - first), 3) if first else 0.0]
-        reference = _rounded(first + 0.6 * (last - first), 3)
+        # Stay among the speeds that were logged, and that the limits can hold.
+        first, last = max((speeds / peak).min(), 0.0) * peak, peak
+        if a:
+            weakest = low[0] + offset - friction if peak > 0 else high[0] + offset + friction
+            held = sorted([b * weakest / a, b * strongest / a])
+            first, last = np.clip([first, last], held[0], held[1])
+        x0 = [_rounded(first + 0.2 * (last - first), 4) if abs(first) > 0.05 * abs(peak) else 0.0]
+        reference = _rounded(first + 0.6 * (last - first), 4)
     return Proposal(
         constants=constants,
         A=A,
@@ -122,6 +128,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
         delay=delay,
         u_min=low,
         u_max=high,
+        safe_command=safe,
         track=states[:1],
         x0=np.array(x0),
         reference=np.array([reference]),
@@ -141,7 +148,7 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
     A, B, c = parts(linear.constants)
     n, m = B.shape
     remarks: list[str] = []
-    low, high = _limits(linear.traces, remarks)
+    low, high = _limits(np.vstack([trace.u for trace in linear.traces]), remarks)
     columns = recording.roles.states
     states = [c.name if recording.from_bag else f"x{i + 1}" for i, c in enumerate(columns)]
     logged = np.vstack([trace.measured for trace in linear.traces])
@@ -180,6 +187,7 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
         delay=delay,
         u_min=low,
         u_max=high,
+        safe_command=0.0,
         track=[states[tracked]],
         x0=x0,
         reference=np.array([_rounded(x0[tracked] + direction[tracked] * spread[tracked], 3)]),
@@ -189,9 +197,8 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
     )
 
 
-def _limits(traces: Sequence[Trace], remarks: list[str]) -> tuple[Array, Array]:
+def _limits(u: Array, remarks: list[str]) -> tuple[Array, Array]:
     """Return the logged range of each input, made even about zero or else extended to it."""
-    u = np.vstack([trace.u for trace in traces])
     low, high = u.min(axis=0), u.max(axis=0)
     if ((low > 0) | (high < 0)).any():
         remarks.append("The limits reach to zero, the safe command, where the log never went.")

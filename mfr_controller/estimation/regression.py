@@ -15,7 +15,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.logs.runs import Run, integral, interpolated
 
 _CELLS = 32  # of the quadrature over one window
-_MAX_WINDOWS = 1500
+_MAX_WINDOWS = 600
 _LENGTHS = 7
 _DELAYS = 13
 
@@ -62,7 +62,7 @@ def _estimate(
         t = signal.run.t
         if signal.run.duration <= length:
             continue
-        count = min(_MAX_WINDOWS * len(t) / samples, 8 * signal.run.duration / length)
+        count = min(_MAX_WINDOWS * len(t) / samples, 4 * signal.run.duration / length)
         starts = np.linspace(t[0], t[-1] - length, int(count) + 1)
         edges = starts[:, None] + np.linspace(0, length, _CELLS + 1)
         states = _cells(edges, t, signal.states)

@@ -59,7 +59,7 @@ SERVO, SPEED = ["motor/position", "motor/velocity"], ["motor/velocity"]
         (lambda: motor_log(steps(600, low=2), BOTH), SPEED),
         (lambda: motor_log(steps(600, high=-2)), SPEED),
         (lambda: motor_log(np.full(200, 5.0)), SPEED),
-        (lambda: linear_log([[0, 1], [9, 0]], [[0], [2]], [[12, 4]]), ["x1", "x2"]),
+        (lambda: linear_log([[0, 1], [9, 0]], [[0], [2]], [[12, 4]], 400), ["x1", "x2"]),
         (lambda: linear_log([[-2, 1], [0, -5]], [[1, 0], [1, 4]]), ["x1", "x2"]),
     ],
     ids=[
@@ -114,6 +114,22 @@ def test_a_motor_wired_backwards_gets_negated_commands(written, tmp_path):
     assert parameters["model"]["offset"] == approx([-0.2], rel=0.03)
 
 
+def test_a_one_way_log_gets_a_step_among_its_own_speeds(written, tmp_path):
+    columns = motor_log(steps(700, low=14, high=16), offset=-12.0)
+    columns = {name: values[100:] for name, values in columns.items()}
+    parameters = written(save(tmp_path / "log.csv", columns))
+    speeds, simulation = columns["velocity"], parameters["simulation"]
+    assert speeds.min() < simulation["x0"][0] < simulation["reference"][0] < speeds.max()
+    assert parameters["controller"]["u_min"] == [0]
+
+
+def test_servo_pulses_stop_at_their_middle_and_not_at_zero(written, tmp_path):
+    parameters = written(save(tmp_path / "log.csv", motor_log(U, BOTH) | {"u": 1500 + 50 * U}))
+    assert parameters["safety"]["command"] == approx([1500 - 50 * 0.2], abs=0.5)
+    assert parameters["controller"]["u_min"] == approx([1500 + 50 * U.min()])
+    assert parameters["model"]["states"] == SERVO
+
+
 def test_no_file_is_written_from_constants_that_are_not_determined(run_identify, tmp_path):
     log = save(tmp_path / "log.csv", motor_log(U, time_constant=1e-5, delay=0))
     with pytest.raises(DesignError, match="No parameter file is written"):
@@ -122,6 +138,7 @@ def test_no_file_is_written_from_constants_that_are_not_determined(run_identify,
 
 
 def test_the_verdict_is_printed(run_identify, log, tmp_path):
+    log = log.rename(tmp_path / "a name that\nis: [not, yaml")
     _, printed = run_identify(log, "--out", tmp_path / "new" / "motor.yaml")
     assert "motor.yaml. PASS" in printed.out
 

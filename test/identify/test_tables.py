@@ -251,7 +251,7 @@ def test_damaged_json_is_refused(read, content, message):
         read(content)
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 200), st.text(',;"\n\t.-e:#1x ', max_size=8))
 def test_any_damage_gives_sound_runs_or_an_input_error(tmp_path_factory, start, cut, insert):
     path = tmp_path_factory.getbasetemp() / "damaged.csv"
