@@ -36,7 +36,7 @@ setup(
             "ros-std-msgs",
             "ros-std-srvs",
         ],
-        "bags": ["rosbags>=0.11"],
+        "bags": ["rosbags>=0.11.9"],
         "test": [
             "build",
             "control",

@@ -1,10 +1,15 @@
 """The array type used throughout."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
+from mfr_controller.errors import InputError
+
+Array: TypeAlias = np.ndarray
+
+LARGEST = 1e100  # beyond this a number counts as not finite, so that products cannot overflow
 
 
 def frozen(values: Any) -> Array:
@@ -12,3 +17,18 @@ def frozen(values: Any) -> Array:
     array = np.array(values, dtype=float, order="C")
     array.flags.writeable = False
     return array
+
+
+def finite_vector(values: Any, size: int, name: str, per: str) -> Array:
+    """Return `size` finite floats, or raise InputError."""
+    try:
+        vector = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not a list of numbers. Give one per {per}.") from None
+    if vector.ndim != 1:
+        vector = vector.ravel()
+    if len(vector) != size:
+        raise InputError(f"{name} has {len(vector)} values, but needs {size}. Give one per {per}.")
+    if not math.hypot(*vector.tolist()) < LARGEST:
+        raise InputError(f"{name} is {vector.tolist()}. Give finite values.")
+    return vector

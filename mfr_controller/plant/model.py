@@ -43,6 +43,7 @@ class LinearModel:
         self.states = tuple(states or (f"x{i + 1}" for i in range(self.n)))
         self._A = _source(A, first_A.reshape(self.n, self.n))
         self._B = _source(B, first_B.reshape(self.n, self.m))
+        self.sources = (self._A, self._B)  # each an array or a function of time
         self.varying_input = callable(self._B)
         self.varying = callable(self._A) or self.varying_input
 

@@ -1,0 +1,57 @@
+"""The `excite` section. It needs no model: finding one is its purpose."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.models import read_period
+from mfr_controller.config.values import Values
+from mfr_controller.config.wiring import Wiring, read_states, read_wiring
+from mfr_controller.errors import InputError, located
+
+
+@dataclass(frozen=True, eq=False)
+class Excitation:
+    wiring: Wiring
+    signal: str
+    amplitude: Array
+    period: float
+    duration: float
+    travel: float
+    positions: list[int]  # indices into the measured states
+
+
+def read_excitation(given: Mapping[str, Any], source: str = "") -> Excitation:
+    """Validate the parameters of excite_node."""
+    with located(source):
+        values = Values({**given, "controller.track": None})
+        values.raw("model.states")
+        values.raw("controller.u_max")
+        amplitude = values.matrix("excite.amplitude")().ravel()
+        states = read_states(values, len(values.names("model.states")))
+        wiring = read_wiring(values, states, len(amplitude), read_period(values))
+        reach = wiring.u_max - wiring.safe_command
+        if (amplitude < 0).any() or not amplitude.any() or (amplitude > reach).any():
+            raise InputError("excite.amplitude must be positive and within controller.u_max.")
+        period = values.number("excite.period")
+        if period < 2 * wiring.dt:
+            raise InputError(f"excite.period is {period:g} s. Make it at least two steps of Δt.")
+
+        positions = [i for i, (_, field) in enumerate(wiring.joints) if field == "position"]
+        if "excite.travel" in values and not wiring.joints:
+            positions = [0]
+        if "excite.travel" in values and not positions:
+            raise InputError("excite.travel needs a position. Add joint/position to model.states.")
+        return Excitation(
+            wiring=wiring,
+            signal=values.choice("excite.signal"),
+            amplitude=amplitude,
+            period=period,
+            duration=values.number("excite.duration"),
+            travel=values.number("excite.travel") if positions else math.inf,
+            positions=positions,
+        )

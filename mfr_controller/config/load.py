@@ -1,0 +1,204 @@
+"""A whole, validated configuration."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.files import find_file, merge_sections, read_sections
+from mfr_controller.config.matrices import Matrix
+from mfr_controller.config.models import (
+    Friction,
+    read_delay,
+    read_friction,
+    read_model,
+    read_period,
+)
+from mfr_controller.config.scenario import Scenario, read_scenario
+from mfr_controller.config.schema import MAX_DESIGN_SIZE, MAX_WINDOW_STEPS
+from mfr_controller.config.values import Values
+from mfr_controller.config.wiring import Wiring, read_wiring
+from mfr_controller.errors import InputError, located
+from mfr_controller.modulation.kernel import Kernel, parse_kernel
+from mfr_controller.plant.model import LinearModel
+
+WINDOW_LAWS = ("exact", "trapezoid")
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    Q: Array | None  # None asks for the default, which the design scales from the model
+    R: Array
+    Qi: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sliding:
+    surface: Array
+    gain: Array
+    boundary: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Config:
+    source: str  # what goes before a message: "servo.yaml: ", or nothing
+    values: Mapping[str, Any]  # as they were given
+    model: LinearModel
+    friction: Friction
+    wiring: Wiring
+    law: str
+    steps: int  # N, or 0 where there is no window
+    observer_steps: int
+    delay: float
+    kernel: Kernel | None
+    taper: Matrix  # in s
+    weights: Weights
+    lqr: Weights
+    gain: Matrix | None
+    sliding: Sliding | None
+    allow_unstable: bool
+    scenario: Scenario
+
+    @property
+    def dt(self) -> float:
+        return self.wiring.dt
+
+    @property
+    def window(self) -> float | None:
+        return round(self.steps * self.dt, 12) if self.steps else None
+
+
+def load_values(name: str | Path) -> dict[str, Any]:
+    """Read the raw values of a parameter file, given by its path or its shipped name."""
+    sections = read_sections(find_file(name))
+    with located(f"{name}: "):
+        return merge_sections(sections)
+
+
+def load_config(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and validate a parameter file."""
+    return make_config({**load_values(name), **(overrides or {})}, f"{name}: ")
+
+
+def make_config(
+    given: Mapping[str, Any], source: str = "", model: LinearModel | None = None
+) -> Config:
+    """Validate raw values. A `model` takes the place of model.A and model.B."""
+    with located(source):
+        values = Values(given)
+        model = read_model(values, model)
+        n, m = model.n, model.m
+        dt = read_period(values, model.dt)
+        wiring = read_wiring(values, model.states, m, dt)
+        law = values.choice("controller.law")
+        steps = 0
+        if law in WINDOW_LAWS or "controller.window" in values or "controller.kernel" in values:
+            steps = _steps(values, "controller.window", model, dt)
+        observer_steps = max(steps // 2 or 50, 2 * n + m)
+        if "controller.observer_window" in values:
+            observer_steps = _steps(values, "controller.observer_window", model, dt)
+        if law == "trapezoid" and model.dt is not None:
+            raise InputError(
+                "controller.law is trapezoid, which needs a continuous model. "
+                "Use exact, or give A and B without model.dt."
+            )
+        delay = read_delay(values, "controller.delay", model, dt, 0.0)
+        friction = read_friction(values, "model", model)
+        q = len(wiring.track)
+        return Config(
+            source=source,
+            values=values.given,
+            model=model,
+            friction=friction,
+            wiring=wiring,
+            law=law,
+            steps=steps,
+            observer_steps=observer_steps,
+            delay=delay,
+            kernel=_kernel(values, n, steps, dt),
+            taper=_taper(values, steps),
+            weights=Weights(_optional(values, "controller.Q", n), _input_weight(values, wiring)),
+            lqr=Weights(
+                values.weight("lqr.Q", n, definite=False),
+                values.weight("lqr.R", m, definite=True),
+                _optional(values, "lqr.Qi", q) if q else None,
+            ),
+            gain=_gain(values, wiring) if law == "gain" or "gain.K" in values else None,
+            sliding=_sliding(values, n, m)
+            if law == "sliding" or "sliding.gain" in values
+            else None,
+            allow_unstable=values.boolean("safety.allow_unstable"),
+            scenario=read_scenario(values, model, wiring, steps * dt, delay, friction),
+        )
+
+
+def most_steps(model: LinearModel) -> int:
+    """Return the longest window, in steps, that a model of this size may have."""
+    return min(MAX_WINDOW_STEPS, MAX_DESIGN_SIZE // (2 * model.n + model.m) ** 2)
+
+
+def _steps(values: Values, key: str, model: LinearModel, dt: float) -> int:
+    steps = values.number(key) / dt * (1 + 1e-9)
+    if not 1 <= steps < most_steps(model) + 1:
+        raise InputError(
+            f"{key} is {steps:.6g} steps of controller.dt. "
+            f"For a model of this size, make it 1 to {most_steps(model)} steps."
+        )
+    return math.floor(steps)
+
+
+def _optional(values: Values, key: str, size: int) -> Array | None:
+    return values.weight(key, size, definite=False) if key in values else None
+
+
+def _input_weight(values: Values, wiring: Wiring) -> Array:
+    if "controller.R" in values:
+        return values.weight("controller.R", wiring.inputs, definite=True)
+    ranges = wiring.u_max - wiring.u_min if wiring.limited else np.ones(wiring.inputs)
+    return np.diag((ranges.max() / ranges) ** 2)
+
+
+def _kernel(values: Values, n: int, steps: int, dt: float) -> Kernel | None:
+    if "controller.kernel" not in values:
+        return None
+    with located("controller.kernel: "):
+        kernel = values.raw("controller.kernel")
+        if not isinstance(kernel, Kernel):
+            kernel = parse_kernel(kernel, steps * dt, values.constants)
+        if kernel.n != n:
+            raise InputError(f"it is {kernel.n}x{kernel.n}. Make it {n}x{n}, as model.A is.")
+        if not math.isclose(kernel.window, steps * dt):
+            raise InputError(f"its window is {kernel.window:g} s. Make it {steps * dt:g} s.")
+        kernel.require_boundaries()
+        kernel(np.linspace(0, kernel.window, min(steps, 2000) + 1))
+    return kernel
+
+
+def _taper(values: Values, steps: int) -> Matrix:
+    taper = values.matrix("controller.taper", ("s",), (1, 1))
+    if (taper.sample(np.arange(steps) / max(steps, 1), "s") <= 0).any():
+        raise InputError("controller.taper is not positive before T. Use one such as 1 - s.")
+    return taper
+
+
+def _gain(values: Values, wiring: Wiring) -> Matrix:
+    entries = math.prod(values.matrix("gain.K", ("t",)).shape)
+    m, p = wiring.inputs, len(wiring.measured)
+    return values.matrix("gain.K", ("t",), (m, p if entries == m * p else len(wiring.states)))
+
+
+def _sliding(values: Values, n: int, m: int) -> Sliding:
+    sliding = Sliding(
+        values.matrix("sliding.surface", (), (m, n))(),
+        values.vector("sliding.gain", m, "input"),
+        values.vector("sliding.boundary", m, "input"),
+    )
+    if (sliding.gain <= 0).any() or (sliding.boundary < 0).any():
+        raise InputError("sliding.gain or sliding.boundary is not positive. Give their sizes.")
+    return sliding

@@ -1,0 +1,89 @@
+"""The `simulation` section: the true plant, and what happens to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.matrices import Matrix
+from mfr_controller.config.models import Friction, read_delay, read_friction
+from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
+from mfr_controller.config.values import Values
+from mfr_controller.config.wiring import Wiring
+from mfr_controller.errors import InputError
+from mfr_controller.plant.model import LinearModel
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    plant: LinearModel
+    delay: float
+    friction: Friction
+    x0: Array
+    steps: int  # a run has one more sample than this, since both ends count
+    reference: Matrix | None
+    disturbance: Matrix
+    noise: Array
+    seed: int
+    lockstep: bool
+    speed: float
+    command_timeout: float
+    csv: str
+
+
+def read_scenario(
+    values: Values,
+    model: LinearModel,
+    wiring: Wiring,
+    window: float | None,
+    delay: float,
+    friction: Friction,
+) -> Scenario:
+    """Validate the scenario. What it leaves out follows the model."""
+    n, m, dt = model.n, model.m, wiring.dt
+    plant = model
+    if "simulation.A" in values or "simulation.B" in values:
+        A, B = (
+            values.matrix(key, ("t",), shape) if key in values else source
+            for key, shape, source in zip(
+                ("simulation.A", "simulation.B"), ((n, n), (n, m)), model.sources
+            )
+        )
+        plant = LinearModel(A, B, model.dt, model.states)
+
+    most = min(MAX_RUN_STEPS, MAX_RUN_VALUES // (n + m))
+    duration = values.number("simulation.duration", min(5 * window if window else 10, most * dt))
+    if not 0.5 < duration / dt < most + 0.5:
+        raise InputError(
+            f"simulation.duration is {duration / dt:.3g} steps of Δt. Make it 1 to {most} steps."
+        )
+
+    reference = None
+    if wiring.track:
+        reference = values.signal("simulation.reference", len(wiring.track), "tracked state")
+    elif "simulation.reference" in values:
+        raise InputError(
+            "simulation.reference is set, but no state follows it. Name one in controller.track."
+        )
+    noise = values.vector("simulation.noise", len(wiring.measured), "measured state")
+    if (noise < 0).any():
+        raise InputError("simulation.noise is negative. Give a standard deviation.")
+    lockstep = values.choice("simulation.mode") == "lockstep"
+
+    return Scenario(
+        plant=plant,
+        delay=read_delay(values, "simulation.delay", model, dt, delay),
+        friction=read_friction(values, "simulation", model, friction),
+        x0=np.ravel(values.signal("simulation.x0", n, "state", ())()),
+        steps=round(duration / dt),
+        reference=reference,
+        disturbance=values.signal("simulation.disturbance", n, "state"),
+        noise=noise,
+        seed=values.integer("simulation.seed"),
+        lockstep=lockstep,
+        speed=values.number("simulation.speed", zero=lockstep),
+        command_timeout=values.number("simulation.command_timeout"),
+        csv=values.text("simulation.csv"),
+    )

@@ -1,0 +1,57 @@
+"""The history window, and the weighted sum over it."""
+
+import numpy as np
+
+from mfr_controller.arrays import Array, frozen
+
+# BLAS hands longer products to its threads, whose wake-up time is unbounded.
+_LONGEST_PRODUCT = 9000
+
+
+class Window:
+    """The last `length` rows of a signal, newest first and contiguous. Earlier rows are zero."""
+
+    def __init__(self, length: int, width: int) -> None:
+        self._width, self._size = width, length * width
+        self._buffer = np.zeros(2 * self._size)
+        self._start = self._size
+
+    def clear(self) -> None:
+        self._buffer[:] = 0.0
+
+    def push(self) -> Array:
+        """Make room for a row and return it. The caller must fill all of it."""
+        start = self._start
+        if start == 0:  # one copy per `length` steps keeps the window in one piece
+            start = self._size
+            self._buffer[start:] = self._buffer[:start]
+        self._start = start - self._width
+        return self._buffer[self._start : start]
+
+    def flat(self) -> Array:
+        """Return a view of all rows, end to end."""
+        return self._buffer[self._start : self._start + self._size]
+
+
+class Taps:
+    """The sum Σⱼ taps[j] · row(k − j) over a window, for taps indexed by lag, output and column."""
+
+    def __init__(self, taps: Array) -> None:
+        self.taps = frozen(taps)
+        matrix = np.swapaxes(taps, 0, 1).reshape(taps.shape[1], -1)
+        pieces = -(-matrix.size // _LONGEST_PRODUCT)
+        width = -(-matrix.shape[1] // pieces)
+        parts = [slice(start, start + width) for start in range(0, matrix.shape[1], width)]
+        self._pieces = [(part, frozen(matrix[:, part])) for part in parts]
+        self._whole = self._pieces[0][1] if len(parts) == 1 else None
+
+    def __call__(self, window: Window) -> Array:
+        rows = window.flat()
+        if self._whole is not None:
+            return self._whole.dot(rows)
+        total = None
+        for part, matrix in self._pieces:
+            term = matrix.dot(rows[part])
+            total = term if total is None else total + term
+        assert total is not None
+        return total

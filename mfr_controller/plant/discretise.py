@@ -1,0 +1,81 @@
+"""Exact zero-order-hold discretisation, with a delay that need not be whole steps."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from mfr_controller.arrays import Array
+from mfr_controller.errors import DesignError
+from mfr_controller.plant.model import LinearModel
+from mfr_controller.plant.scaling import balance
+
+
+class Step(NamedTuple):
+    """One step, z⁺ = A z + B u + E d, where d adds to ẋ.
+
+    z is x, followed by the previous input if that still acts for a part of the step.
+    """
+
+    A: Array
+    B: Array
+    E: Array
+
+
+class SampledModel:
+    """A model as a digital controller meets it. A varying one is taken at the middle of a step."""
+
+    def __init__(self, model: LinearModel, dt: float, delay: float = 0.0) -> None:
+        self.model, self.dt, self.delay = model, dt, delay
+        self.whole = math.floor(delay / dt + 1e-9)  # whole steps of delay
+        self._rest = delay - self.whole * dt if delay / dt - self.whole > 1e-9 else 0.0
+        self.size = model.n + (model.m if self._rest else 0)
+        scale = balance(model.at(0.0)[0])
+        self._unscale = np.tile(scale[:, None] / scale, 2)
+        self._block = np.eye(2 * model.n, k=model.n)
+        with np.errstate(all="ignore"):
+            self._first = self._compute(0.0)
+        if not all(np.isfinite(matrix).all() for matrix in self._first):
+            raise DesignError(
+                "The model overflows within one step. Check model.A, or shorten controller.dt."
+            )
+
+    def step(self, t: float = 0.0) -> Step:
+        """Return the step from t to t + Δt."""
+        return self._compute(t) if self.model.varying else self._first
+
+    def frozen_at(self, t: float) -> SampledModel:
+        """Return the constant model that repeats the step at t."""
+        return SampledModel(self.model.frozen_at(self.instant(t)), self.dt, self.delay)
+
+    def instant(self, t: float) -> float:
+        """Return the time at which the model is read for the step that starts at t."""
+        return t if self.model.dt else t + self.dt / 2
+
+    def lift(self, x: Array, u: Array) -> Array:
+        """Return z for the state x and the previous input u."""
+        return np.concatenate((x, u)) if self._rest else x
+
+    def _compute(self, t: float) -> Step:
+        n, m = self.model.n, self.model.m
+        A, B = self.model.at(self.instant(t))
+        if self.model.dt:
+            return Step(A, B, self.dt * np.eye(n))
+        Ad, E = self._hold(A, self.dt)
+        if not self._rest:
+            return Step(Ad, E.dot(B), E)
+        late = self._hold(A, self.dt - self._rest)[1] @ B
+        step = Step(np.zeros((n + m, n + m)), np.eye(n + m, m, -n), np.zeros((n + m, n)))
+        step.A[:n, :n], step.A[:n, n:], step.B[:n], step.E[:n] = Ad, E @ B - late, late, E
+        return step
+
+    def _hold(self, A: Array, duration: float) -> tuple[Array, Array]:
+        # exp([A, I; 0, 0] h) = [e^(Ah), ∫₀ʰ e^(As) ds; 0, I], taken in balanced coordinates
+        n = len(A)
+        block = self._block * duration
+        block[:n, :n] = A * duration / self._unscale[:, :n]
+        top = expm(block)[:n] * self._unscale
+        return top[:, :n], top[:, n:]
