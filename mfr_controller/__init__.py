@@ -1,1 +1,34 @@
-"""The modulating function regulator."""
+"""The modulating function regulator. docs/python.md describes the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mfr_controller.errors import DesignError, InputError, MfrError
+
+if TYPE_CHECKING:
+    from mfr_controller.analysis.sizing import shortest_window
+    from mfr_controller.runtime.controller import Controller, build_controller, load_controller
+
+__all__ = [
+    "Controller",
+    "DesignError",
+    "InputError",
+    "MfrError",
+    "build_controller",
+    "load_controller",
+    "shortest_window",
+]
+
+# Imported on first use, so that `mfr --help` is quick and the nodes can set BLAS up first.
+_HOMES = {
+    "Controller": "runtime.controller",
+    "build_controller": "runtime.controller",
+    "load_controller": "runtime.controller",
+    "shortest_window": "analysis.sizing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,5 @@
+import sys
+
+from mfr_controller.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,49 @@
+"""The figures of a run."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mfr_controller.analysis.simulate import Run
+from mfr_controller.arrays import Array
+
+
+def settling_time(t: Array, error: Array, band: float) -> float | None:
+    """Return the time from t[0] after which the error stays within the band, if it comes to."""
+    outside = np.flatnonzero(~(error <= band))
+    if not len(outside):
+        return 0.0
+    return None if outside[-1] + 1 == len(t) else round(float(t[outside[-1] + 1] - t[0]), 12)
+
+
+def summarise(run: Run) -> dict[str, Any]:
+    """Return the RMS of each state and input over all samples, and how the first event settles.
+
+    The error is the norm over the tracked states, or over all if none is. The first event is the
+    start, or else the first change of reference or disturbance, and it lasts until the next.
+    """
+    trace, config = run.trace, run.config
+    track = list(config.wiring.track)
+    error = np.linalg.norm(trace.x[:, track] - trace.r if track else trace.x, axis=1)
+    loads = config.scenario.disturbance.sample(trace.t + config.dt / 2)[..., 0]
+    changing = np.diff(np.hstack((trace.r, loads)), axis=0).any(axis=1)
+    events = [0, *(1 + np.flatnonzero(changing & ~np.roll(changing, 1))), len(error)]
+    spans = [slice(begin, end) for begin, end in pairwise(events)]
+    span = next((span for span in spans if error[span].max() > 1e-12 * error.max()), spans[0])
+    t, error = trace.t[span], error[span]
+    size = error[0] if error[0] > 1e-6 * error.max() else error.max()
+    error = error / (size or 1.0)
+    after = error[config.steps :] if config.steps else error[:0]
+    return {
+        "law": config.law,
+        "rms_x": np.sqrt(np.mean(trace.x**2, axis=0)).tolist(),
+        "rms_u": np.sqrt(np.mean(trace.u**2, axis=0)).tolist(),
+        "peak_u": abs(trace.u).max(axis=0).tolist(),
+        "settling_time_2_percent": settling_time(t, error, 0.02),
+        "settling_time_0_1_percent": settling_time(t, error, 0.001),
+        "error_from_window": float(after.max()) if len(after) else None,
+        "failure": run.failure or None,
+    }

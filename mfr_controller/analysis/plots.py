@@ -1,0 +1,121 @@
+"""Plots of runs, checks and replays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from mfr_controller.analysis.check import Report
+from mfr_controller.analysis.simulate import Run
+from mfr_controller.arrays import Array
+from mfr_controller.errors import InputError
+from mfr_controller.logs.output import replacing
+
+_MOST_PANELS = 12  # of states; the CSV file has them all
+_FLOOR = 1e-17
+
+
+def require_format(path: Path) -> None:
+    """Refuse a file name from which no picture format follows."""
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"{path} is not a picture format. End it with .png, .svg or .pdf.")
+
+
+def plot_runs(path: Path, runs: Sequence[Run]) -> None:
+    """Draw the states, the inputs, the distance from rest and the error estimate of each run."""
+    wiring = runs[0].config.wiring
+    shown = list(dict.fromkeys([*wiring.track, *range(len(wiring.states))]))[:_MOST_PANELS]
+    shown.sort()
+    estimates = any(run.trace.e is not None for run in runs)
+    titles = [wiring.states[i] for i in shown] + ["input", "distance from the goal"]
+    figure, axes = _panels(titles + ["error estimate ‖e‖"] * estimates, "t (s)")
+    inputs, distance = axes[len(shown) : len(shown) + 2]
+    for index, run in enumerate(runs):
+        trace, style = run.trace, {"color": f"C{index}", "linewidth": 1.3}
+        for axis, i in zip(axes, shown):
+            axis.plot(trace.t, trace.x[:, i], label=run.config.law, **style)
+            if run.predicted is not None:
+                t = np.arange(len(run.predicted)) * wiring.dt
+                label = f"gᵀ(t)x(0), {run.config.law}"
+                axis.plot(t, run.predicted[:, i], ":", label=label, **style)
+        inputs.plot(trace.t, trace.u, drawstyle="steps-post", **style)
+        error = trace.x[:, list(wiring.track)] - trace.r if wiring.track else trace.x
+        distance.semilogy(trace.t, _size(error), **style)
+        if trace.e is not None:
+            axes[-1].semilogy(trace.t, _size(trace.e), **style)
+    longest = max((run.trace for run in runs), key=lambda trace: len(trace.t))
+    for column, i in enumerate(wiring.track):
+        if i in shown:
+            axis = axes[shown.index(i)]
+            axis.plot(longest.t, longest.r[:, column], "k--", linewidth=0.8, label="reference")
+    _mark(axes, runs[0].config.window, "T")
+    _save(figure, axes, path)
+
+
+def plot_checks(path: Path, reports: Sequence[Report]) -> None:
+    """Draw the worst error and input over all unit starts, and the sensitivity."""
+    titles = ["worst error, per unit of start", "worst input, per unit of start", "sensitivity |S|"]
+    figure, (error, effort, sensitivity) = _panels(titles, "t (s)")
+    for index, report in enumerate(reports):
+        x, u = (np.minimum(np.stack(part, axis=2), 1e100) for part in zip(*report.starts))
+        t, color = np.arange(len(x)) * report.config.dt, f"C{index}"
+        worst = np.maximum(np.linalg.norm(x, 2, axis=(1, 2)), _FLOOR)
+        error.semilogy(t, worst, color=color, label=report.config.law)
+        effort.plot(t, np.linalg.norm(u, axis=2).max(axis=1), color=color)
+        if found := report.robustness:
+            band = found.frequencies > 0.05 / report.deadline
+            sensitivity.loglog(found.frequencies[band], found.sensitivity[band], color=color)
+    sensitivity.set_xlabel("ω (rad/s)")
+    _mark([error, effort], reports[0].config.window, "T")
+    _save(figure, [error], path)
+
+
+def plot_replay(path: Path, replays: Mapping[str, tuple[Array, Array, Array]]) -> None:
+    """Draw each law's (t, replayed, recorded) commands, and their difference."""
+    t, _, recorded = next(iter(replays.values()))
+    m = recorded.shape[1]
+    titles = [f"{kind} u{i + 1}" for i in range(m) for kind in ("command", "replayed − recorded")]
+    figure, axes = _panels(titles, "t (s)", columns=2)
+    for i in range(m):
+        axes[2 * i].plot(t, recorded[:, i], color="0.7", linewidth=3, label="recorded")
+    for index, (law, (t, u, recorded)) in enumerate(replays.items()):
+        for i in range(m):
+            axes[2 * i].plot(t, u[:, i], color=f"C{index}", linewidth=1, label=law)
+            axes[2 * i + 1].plot(t, u[:, i] - recorded[:, i], color=f"C{index}", linewidth=1)
+    _save(figure, axes, path)
+
+
+def _size(vectors: Array) -> Array:
+    return np.maximum(np.linalg.norm(vectors, axis=1), _FLOOR)
+
+
+def _panels(titles: Sequence[str], xlabel: str, columns: int = 3) -> tuple[Figure, list[Any]]:
+    columns = 2 if len(titles) == 4 else columns
+    rows = -(-len(titles) // columns)
+    figure = Figure(figsize=(12, 2.7 * rows + 0.6))
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
+    for axis, title in zip(axes, titles):
+        axis.set_title(title.replace("$", r"\$"), fontsize=10)  # a name is text, not a formula
+        axis.set_xlabel(xlabel)
+        axis.grid(alpha=0.3)
+    return figure, axes
+
+
+def _mark(axes: Sequence[Any], time: float | None, label: str) -> None:
+    for axis in axes if time else ():
+        axis.axvline(time, color="0.4", linewidth=0.8, linestyle="-.", label=label)
+
+
+def _save(figure: Figure, axes: Sequence[Any], path: Path) -> None:
+    entries = {
+        label: line for axis in axes for line, label in zip(*axis.get_legend_handles_labels())
+    }
+    figure.legend(entries.values(), entries, loc="upper center", ncol=len(entries), frameon=False)
+    figure.tight_layout(rect=(0, 0, 1, 1 - 0.4 / figure.get_figheight()))
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)

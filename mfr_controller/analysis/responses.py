@@ -1,0 +1,74 @@
+"""The responses of the linear loop on its own model, simulated with the regulator itself."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.models import Friction
+from mfr_controller.config.wiring import Wiring
+from mfr_controller.plant.discretise import Step
+from mfr_controller.runtime.regulator import Regulator
+
+
+class Motion(NamedTuple):
+    """By step first. It is infinite from where the loop has diverged."""
+
+    x: Array
+    u: Array
+
+
+class Experiments:
+    """Runs a regulator with no limits. It borrows the law, so reset the regulator afterwards."""
+
+    def __init__(self, regulator: Regulator) -> None:
+        self._regulator = regulator.linear()
+        self._steps: list[Step] = []
+
+    def run(
+        self,
+        samples: int,
+        start: Array | None = None,
+        reference: Array | None = None,
+        load: Array | None = None,
+    ) -> Motion:
+        """Begin at rest or at `start`, with a step of the reference or of a load on the inputs."""
+        regulator = self._regulator
+        sampled, measured = regulator.sampled, np.array(regulator.wiring.measured)
+        n, m, dt = sampled.model.n, sampled.model.m, sampled.dt
+        self._steps += [sampled.step(k * dt) for k in range(len(self._steps), samples)]
+        regulator.reset()
+        if reference is not None:
+            regulator.hold(reference, 0.0)
+        motion = Motion(np.full((samples, n), np.inf), np.full((samples, m), np.inf))
+        z = sampled.lift(np.zeros(n) if start is None else start, np.zeros(m))
+        on_the_way = deque([np.zeros(m)] * sampled.whole)
+        for k, (A, B, _) in enumerate(self._steps[:samples]):
+            if not z.dot(z) < 1e120:
+                break
+            u = regulator.propose(z[measured], k * dt)
+            regulator.apply(u)
+            motion.x[k], motion.u[k] = z[:n], u
+            on_the_way.append(u if load is None else u + load)
+            z = A.dot(z) + B.dot(on_the_way.popleft())
+        return motion
+
+
+def headroom(u: Array, wiring: Wiring, friction: Friction) -> float:
+    """Return the largest multiple of these inputs that stays within the limits.
+
+    Both directions count, except where a one-sided input rules one out altogether.
+    """
+    above = wiring.u_max + friction.offset - friction.level
+    below = friction.offset + wiring.u_min + friction.level
+    highest, lowest = u.max(axis=0), u.min(axis=0)
+    tiny = 1e-9 * abs(u).max()
+    each = []
+    for high, low in ((highest, lowest), (-lowest, -highest)):
+        ratios = [room / need for room, need in zip(above, high) if need > tiny]
+        ratios += [room / need for room, need in zip(below, low) if need < -tiny]
+        each.append(min(ratios, default=np.inf))
+    return float(min(each) if min(each) > 0 else max(*each, 0.0))

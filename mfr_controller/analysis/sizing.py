@@ -1,0 +1,75 @@
+"""The reverse question: how short may the window be, given the step and the input limit?"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mfr_controller.analysis.responses import Experiments, headroom
+from mfr_controller.arrays import finite_vector
+from mfr_controller.config.load import Config, load_config, make_config, most_steps
+from mfr_controller.errors import DesignError, InputError, located
+from mfr_controller.runtime.design import design
+
+
+def shortest_window(
+    config: str | Path, step: Any, overrides: Mapping[str, Any] | None = None
+) -> float:
+    """Return the shortest window, in seconds, with which the exact law never clips on this step.
+
+    `step` has one value per tracked state and starts from rest at zero. With no tracked states it
+    is the initial state. The answer is a whole number of steps, and one step less would clip.
+    """
+    return shortest_for(load_config(config, overrides), step)
+
+
+def shortest_for(config: Config, step: Any) -> float:
+    """Bisect on N. The peak input falls with N, apart from ripples on a resonant plant."""
+    wiring = config.wiring
+    with located(config.source):
+        if not wiring.limited:
+            raise InputError("controller.u_max is missing. Set it to find the shortest window.")
+        size, per = (
+            (len(wiring.track), "tracked state") if wiring.track else (config.model.n, "state")
+        )
+        step = finite_vector(step, size, "The step", per)
+    values = {k: v for k, v in config.values.items() if not k.startswith("simulation.")}
+
+    def candidate(steps: int) -> Config:
+        window = {"controller.law": "exact", "controller.window": steps * config.dt}
+        return make_config({**values, **window}, config.source, config.model)
+
+    def fits(steps: int) -> bool:
+        trial = candidate(steps)
+        try:
+            experiments = Experiments(regulator := design(trial))
+        except DesignError as error:
+            failures.append(error)
+            return False
+        failures.clear()
+        if wiring.track:
+            with located(config.source):
+                regulator.aim(step, 0.0)  # refuses a step that no window could hold
+        samples = steps + 2 + (trial.observer_steps if regulator.observer else 0)
+        start, reference = (None, step) if wiring.track else (step, None)
+        return headroom(experiments.run(samples, start, reference).u, wiring, config.friction) >= 1
+
+    failures: list[DesignError] = []
+    low, high = 0, 1
+    most = min(most_steps(config.model), max(64 * config.steps, 4096))
+    while not fits(high):
+        if high == most:
+            raise (
+                failures[-1]
+                if failures
+                else DesignError(
+                    f"{config.source}No window up to {most * config.dt:g} s keeps this step within "
+                    "controller.u_max. Ask for a smaller step, or raise the limit."
+                )
+            )
+        low, high = high, min(2 * high, most)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if fits(middle) else (middle, high)
+    return round(high * config.dt, 12)

@@ -1,0 +1,28 @@
+"""Run the closed loop without ROS."""
+
+import argparse
+from functools import partial
+
+from mfr_controller.cli.common import CONFIG_HELP, add_flags, read_configs, report_runs
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", help=CONFIG_HELP)
+    add_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    configs = read_configs(args)
+    from tqdm import tqdm
+
+    from mfr_controller.analysis.simulate import Simulation
+
+    simulations = [Simulation(config) for config in configs]
+    runs = [
+        simulation.run(
+            partial(tqdm, desc=config.law, unit=" steps", delay=2, leave=False, mininterval=0.5),
+            errors=bool(args.csv or args.plot),
+        )
+        for config, simulation in zip(configs, simulations)
+    ]
+    return report_runs(args, runs)

@@ -1,0 +1,77 @@
+"""mfr_node and lqr_node."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, ClassVar
+
+from rclpy.qos import QoSProfile
+from std_msgs.msg import Float64MultiArray
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.wiring import Wiring
+from mfr_controller.nodes.parameters import Start
+from mfr_controller.nodes.retuning import Retuning
+from mfr_controller.nodes.shell import CommandNode
+from mfr_controller.nodes.telemetry import Telemetry
+from mfr_controller.runtime.approval import Approved, approve
+from mfr_controller.runtime.pilot import Control, Pilot
+
+
+class MfrNode(CommandNode):
+    """Runs whichever law the parameters name."""
+
+    NAME = "mfr_node"
+    FIXED: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self, start: Start) -> None:
+        super().__init__(self.NAME, start, "model.A")
+        self.values |= self.FIXED
+        self._approved: Approved | None = None
+        self.begin()
+        self._retuning = Retuning(self)
+
+    def prepare(self) -> tuple[Pilot, Wiring]:
+        if self._approved is None or self._approved.values != self.values:
+            self._accept(approve(dict(self.values), self.source))
+        assert self._approved is not None
+        self._control = Control(self._approved.regulator)
+        return self._control, self._approved.regulator.wiring
+
+    def connect(self, wiring: Wiring) -> None:
+        super().connect(wiring)
+        self.subscribe(Float64MultiArray, "reference", self._on_reference, QoSProfile(depth=10))
+        self._telemetry = Telemetry(self, wiring)
+
+    def retune(self, approved: Approved) -> None:
+        """Pass to another design of the same plant."""
+        self._accept(approved)
+        self.values, self.runtime.wiring = dict(approved.values), approved.regulator.wiring
+        self._control.swap(approved.regulator, approved.warm_up)
+        self.publish_parameters()
+
+    def after_send(self, command: Array) -> None:
+        if self._telemetry.wanted:
+            running = self.active and self.runtime.running
+            self._telemetry.publish(command, self._control.regulator if running else None)
+
+    def report(self) -> None:
+        super().report()
+        self._telemetry.count_listeners()
+
+    def _accept(self, approved: Approved) -> None:
+        self._approved = approved
+        self.get_logger().info(f"Designed {approved.summary}.")
+        for warning in approved.warnings:
+            self.warn(warning)
+
+    def _on_reference(self, message: Any) -> None:
+        if self.active:
+            self.send(self.inbox.reference(message, time.monotonic()))
+
+
+class LqrNode(MfrNode):
+    """The baseline, on the same topics and from the same file."""
+
+    NAME = "lqr_node"
+    FIXED: ClassVar[dict[str, Any]] = {"controller.law": "lqr"}

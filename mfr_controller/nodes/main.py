@@ -1,0 +1,87 @@
+"""Starting and stopping a node. ROS is imported only once the signal handlers are in place."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from mfr_controller.errors import MfrError
+
+NODES = {
+    "mfr_node": ("controller", "MfrNode"),
+    "lqr_node": ("controller", "LqrNode"),
+    "plant_node": ("plant", "PlantNode"),
+    "excite_node": ("excite", "ExciteNode"),
+    "record_node": ("record", "RecordNode"),
+}
+
+
+def require_ros() -> None:
+    """Raise an error that says what to install, unless ROS can be imported."""
+    for package in ("rclpy", "std_msgs", "std_srvs", "sensor_msgs", "diagnostic_msgs"):
+        if find_spec(package) is None:
+            raise MfrError(
+                f"The nodes need ROS 2, and {package} is missing. Source a ROS distribution, or "
+                'run pip install ".[ros]" in the clone. mfr simulate needs neither.'
+            )
+
+
+def main(name: str, arguments: Sequence[str]) -> int:
+    """Run a node until it is done or is signalled, and return the exit status."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signalled: list[int] = []
+    # rclpy's own handlers would shut ROS down before the safe command could be sent.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signalled.append(number))
+    parent = int(os.environ.get("MFR_PARENT", 0))  # mfr run's nodes must not outlive it
+    try:
+        require_ros()
+        module, kind = NODES[name]
+        node_class = getattr(import_module(f"{__package__}.{module}"), kind)
+        return _run(
+            node_class, arguments, lambda: bool(signalled or (parent and os.getppid() != parent))
+        )
+    except MfrError as error:
+        print(error, file=sys.stderr)
+        return error.exit_status
+
+
+def make_executor() -> Any:
+    """Return the quickest executor that this distribution has."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        from rclpy.executors import SingleThreadedExecutor
+
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def _run(node_class: Any, arguments: Sequence[str], stopping: Callable[[], bool]) -> int:
+    import rclpy
+
+    from mfr_controller.nodes.parameters import start_ros
+
+    start = start_ros(arguments)
+    try:
+        node = node_class(start)
+        executor = make_executor()
+        try:
+            executor.add_node(node)
+            gc.collect()
+            gc.freeze()  # later collections then skip all that was imported, and stay short
+            while not stopping() and node.exit_status is None:
+                executor.spin_once(timeout_sec=0.05)
+        finally:
+            node.finish(executor)
+            executor.shutdown()
+            node.destroy_node()
+        return int(node.exit_status or 0)
+    finally:
+        rclpy.try_shutdown()

@@ -1,0 +1,82 @@
+"""Parameters on their way into a node."""
+
+from __future__ import annotations
+
+import array
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+from mfr_controller.config.files import Sections, find_file, format_sections, read_sections
+from mfr_controller.config.schema import PARAMETERS, ROS_OWN
+from mfr_controller.errors import InputError
+
+
+@dataclass(frozen=True)
+class Start:
+    """What the command line gave a node."""
+
+    source: str  # what goes before a message: the parameter files' names
+    sections: Sections
+    arguments: list[str]  # those that are not for ROS
+
+
+def start_ros(arguments: Sequence[str]) -> Start:
+    """Initialise rclpy, with each parameter file read as the mfr command reads it.
+
+    ROS gets a clean copy, so a node accepts the same files and refuses in the same words.
+    """
+    arguments, names = ["node", *arguments], []
+    sections: Sections = {}
+    with tempfile.TemporaryDirectory(prefix="mfr_") as scratch:
+        for i in [i + 1 for i, word in enumerate(arguments[:-1]) if word == "--params-file"]:
+            names.append(arguments[i])
+            sections |= (own := read_sections(find_file(arguments[i])))
+            arguments[i] = str(Path(scratch) / f"{i}.yaml")
+            Path(arguments[i]).write_text(format_sections(own), encoding="utf-8")
+        try:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+            rest = remove_ros_args(arguments)[1:]
+        except RuntimeError as error:
+            reason = " ".join(str(error).split(", at ")[0].split())
+            raise InputError(f"ROS refuses the arguments: {reason}. Check their syntax.") from None
+    return Start(f"{', '.join(names)}: " if names else "", sections, rest)
+
+
+def declare(node: Any, start: Start, required: str) -> dict[str, Any]:
+    """Declare every parameter of the schema, and return the values that were given.
+
+    The node must have declared its overrides by itself, which is how a mistyped key is seen.
+    """
+    given = plain_values(node.get_parameters_by_prefix("").values())
+    elsewhere = [name for name, values in start.sections.items() if required in values]
+    if required not in given and elsewhere:
+        raise InputError(
+            f"{start.source}{required} is missing: the file gives it to {elsewhere[0]}, but this "
+            f"node is {node.get_fully_qualified_name()}. Put the parameters under '/**:'."
+        )
+    for key, parameter in PARAMETERS.items():
+        unit = f" [{parameter.unit}]" if parameter.unit else ""
+        if node.has_parameter(key):
+            node.undeclare_parameter(key)
+        descriptor = ParameterDescriptor(
+            description=parameter.description + unit, dynamic_typing=True
+        )
+        node.declare_parameter(key, parameter.default, descriptor)
+    return given
+
+
+def plain_values(parameters: Iterable[Any]) -> dict[str, Any]:
+    """Return rclpy parameters as plain values, without those that belong to ROS itself."""
+    return {
+        p.name: list(p.value) if isinstance(p.value, array.array | tuple) else p.value
+        for p in parameters
+        if not p.name.startswith(ROS_OWN)
+    }

@@ -1,0 +1,181 @@
+"""plant_node: the simulated plant, in lockstep with the controller or free-running."""
+
+from __future__ import annotations
+
+import math
+import time
+from array import array
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from mfr_controller.arrays import LARGEST, Array
+from mfr_controller.config.load import make_config
+from mfr_controller.errors import located
+from mfr_controller.logs.output import check_writable
+from mfr_controller.nodes import topics
+from mfr_controller.nodes.parameters import Start, declare
+from mfr_controller.plant.simulated import SimulatedPlant
+from mfr_controller.runtime.tags import Tag, read_tag
+
+_RESEND_AFTER = 0.25  # seconds; what is published before discovery is complete is lost
+_FREE_PATIENCE = 10.0  # seconds that a free-running plant waits for a controller
+_SETTLE = 0.5  # seconds from seeing a subscriber until it has surely seen us
+
+
+class PlantNode(Node):
+    exit_status: int | None = None
+
+    def __init__(self, start: Start) -> None:
+        super().__init__("plant_node", automatically_declare_parameters_from_overrides=True)
+        self._source = start.source
+        config = make_config(declare(self, start, "model.A"), start.source)
+        self._scenario, self._wiring = scenario, wiring = config.scenario, config.wiring
+        with located(start.source):
+            self._plant = SimulatedPlant(scenario, wiring)
+        if scenario.csv:
+            check_writable(Path(scenario.csv))
+
+        deep = QoSProfile(depth=1000)  # a recorder may lag behind a fast run
+        self._states = self.create_publisher(topics.state_type(wiring), wiring.state_topic, deep)
+        self._outputs = [self._states]
+        if wiring.track:
+            self._outputs.append(self.create_publisher(Float64MultiArray, "reference", deep))
+        self._state = topics.ArrayMessage(len(wiring.measured))
+        self._reference = topics.ArrayMessage(len(wiring.track))
+        self.create_subscription(
+            topics.command_type(wiring), "commands", self._on_command, topics.HEAR_ALL
+        )
+
+        self._period = wiring.dt / scenario.speed if scenario.speed else 0.0
+        self._born = self._reported = time.monotonic()
+        self._tag: Tag | None = None  # of the sample that is out
+        self._reference_stamp = 0
+        self._due = math.inf  # when a sample is next sent, or sent again
+        self._began: float | None = None
+        self._command, self._commanded = wiring.safe_command, 0.0
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(0.02, self._on_idle, clock=steady)
+        if not scenario.lockstep:
+            self.create_timer(self._period, self._on_period, clock=steady)
+
+    def finish(self, executor: Any) -> None:
+        if not self._plant.index:
+            return
+        self._states.wait_for_all_acked(Duration(seconds=0.2))
+        trace = self._plant.trace()
+        if self._scenario.csv:
+            trace.write(Path(self._scenario.csv))
+        names = [*self._wiring.states, *(f"u{i + 1}" for i in range(self._wiring.inputs))]
+        rms = np.sqrt(np.mean(np.hstack((trace.x, trace.u)) ** 2, axis=0))
+        figures = ", ".join(f"{name} {value:.4f}" for name, value in zip(names, rms))
+        self.get_logger().info(f"Ended at t = {trace.t[-1]:g} s. RMS: {figures}.")
+
+    def _on_idle(self) -> None:
+        now, plant = time.monotonic(), self._plant
+        if self._due == math.inf and self._began is None and self._ready(now):
+            self._due = now + (
+                _SETTLE if self._wiring.recorder or not self._scenario.lockstep else 0
+            )
+        if now >= self._due and not plant.finished:
+            self._publish(now, again=True)
+            patient = self._scenario.lockstep or (
+                self.count_publishers("commands") and now - self._born < _FREE_PATIENCE
+            )
+            if not patient:
+                self._began, self._due = now, math.inf
+        if now - self._reported > 1 and self._began is not None:
+            self._reported = now
+            self.get_logger().info(f"Step {plant.index} of {len(plant.times)}.")
+        elif now - self._reported > 5:
+            self._reported = now
+            self.get_logger().info(f"Waiting for a controller on {self._states.topic_name}.")
+
+    def _ready(self, now: float) -> bool:
+        names, recorder = [output.topic_name for output in self._outputs], self._wiring.recorder
+        if recorder and not topics.is_heard_by(self, recorder, names):
+            return False
+        heard = self._states.get_subscription_count() > bool(recorder)
+        return heard or (not self._scenario.lockstep and now - self._born > _FREE_PATIENCE)
+
+    def _on_command(self, message: Any) -> None:
+        wiring, now = self._wiring, time.monotonic()
+        command = np.array(message.data, ndmin=1)
+        if len(command) != wiring.inputs or not math.hypot(*command.tolist()) < LARGEST * 1e30:
+            self.get_logger().warning("Ignored a malformed command.", throttle_duration_sec=5)
+            return
+        lockstep = self._scenario.lockstep
+        if self._tag is None or self._plant.finished:
+            return
+        if lockstep and not wiring.scalar_commands and read_tag(message) != self._tag:
+            return  # a safe command, or a repeated answer
+        if self._began is None:
+            self._began, self._due = now, math.inf
+        self._command, self._commanded = command / wiring.scale, now
+        if lockstep and self._advance():
+            self._due = self._began + self._plant.index * self._period
+            if self._due - now < 0.05:
+                if self._due - now > 1e-3:
+                    time.sleep(self._due - now)
+                self._publish(now)
+
+    def _on_period(self) -> None:
+        """Catch up with the clock. As on hardware, the samples in between are lost."""
+        now, plant = time.monotonic(), self._plant
+        if self._began is None or plant.finished:
+            return
+        if now - self._commanded > self._scenario.command_timeout:
+            self._command = np.zeros(self._wiring.inputs)
+        due = math.floor((now - self._began) / self._period + 0.25)
+        for _ in range(min(max(due - plant.index, 1), 1000) if due >= plant.index else 0):
+            if not self._advance():
+                return
+            self._publish_reference()
+        self._publish(now)
+
+    def _advance(self) -> bool:
+        plant, self._tag = self._plant, None
+        with located(self._source):
+            plant.advance(self._command)
+        if plant.failure:
+            self.get_logger().error(f"{self._source}{plant.failure}. Run mfr check.")
+        if plant.finished:
+            self.exit_status = 1 if plant.failure else 0
+        return not plant.finished
+
+    def _publish_reference(self, *, again: bool = False) -> None:
+        plant, k = self._plant, self._plant.index
+        new = plant.new_reference[k] and self._reference_stamp != plant.stamp(k)
+        if new or (again and self._tag and self._wiring.track):
+            self._reference_stamp = plant.stamp(k) if new else self._reference_stamp
+            tag = Tag(self._reference_stamp, self._scenario.lockstep)
+            self._outputs[1].publish(self._reference(plant.references[k], tag))
+
+    def _publish(self, now: float, *, again: bool = False) -> None:
+        self._publish_reference(again=again)
+        plant, lockstep = self._plant, self._scenario.lockstep
+        self._tag = tag = Tag(plant.stamp(plant.index), lockstep, self._reference_stamp)
+        y = plant.measure()
+        self._states.publish(
+            self._joint_state(y, tag) if self._wiring.joints else self._state(y, tag)
+        )
+        if lockstep or self._began is None:
+            self._due = now + _RESEND_AFTER
+
+    def _joint_state(self, y: Array, tag: Tag) -> Any:
+        joints = self._wiring.joints
+        message = JointState(name=list(dict.fromkeys(joint for joint, _ in joints)))
+        message.header.frame_id = str(tag)
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(tag.stamp, 10**9)
+        values = dict(zip(joints, y.tolist()))
+        for field in {field for _, field in joints}:
+            column = [values.get((joint, field), math.nan) for joint in message.name]
+            setattr(message, field, array("d", column))
+        return message

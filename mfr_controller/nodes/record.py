@@ -1,0 +1,70 @@
+"""record_node DIR [TOPIC…]: writes a bag where `ros2 bag` is not installed."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray, String
+
+from mfr_controller.errors import InputError
+from mfr_controller.logs.bag_reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STRING
+from mfr_controller.logs.bag_writer import BagWriter
+from mfr_controller.nodes.parameters import Start
+
+_TYPES = {JOINT_STATE: JointState, FLOAT_ARRAY: Float64MultiArray, FLOAT: Float64, STRING: String}
+_TOPICS = ("joint_states", "state", "reference", "commands", "parameters")
+_QUIET, _LONGEST_DRAIN = 0.3, 3.0  # seconds
+
+
+class RecordNode(Node):
+    """Topics keep in the bag the names given here, whatever they are remapped to."""
+
+    exit_status: int | None = None
+
+    def __init__(self, start: Start) -> None:
+        super().__init__("record_node")
+        if not start.arguments or start.arguments[0].startswith("-"):
+            raise InputError("record_node needs a new folder: record_node DIR [TOPIC ...]")
+        self._waiting = list(start.arguments[1:] or _TOPICS)
+        self._bag = BagWriter(start.arguments[0])
+        self._origin = time.time_ns() - time.monotonic_ns()
+        self._heard = 0.0
+        self.create_timer(0.05, self._discover, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def finish(self, executor: Any) -> None:
+        """Take what is still on its way, such as the safe command, and close the bag."""
+        with self._bag:
+            self._heard = began = time.monotonic()
+            while (now := time.monotonic()) < min(self._heard + _QUIET, began + _LONGEST_DRAIN):
+                executor.spin_once(timeout_sec=max(self._heard + _QUIET - now, 0.01))
+
+    def _discover(self) -> None:
+        for name in list(self._waiting):
+            topic = self.resolve_topic_name(name)
+            # A controller's subscription announces a reference long before anyone sends one.
+            publishers = self.get_publishers_info_by_topic(topic)
+            ends = publishers or self.get_subscriptions_info_by_topic(topic) * name.endswith(
+                "reference"
+            )
+            if not ends or ends[0].topic_type not in _TYPES:
+                continue
+            profiles = [publisher.qos_profile for publisher in publishers]
+            latched = name.endswith("parameters")
+            qos = QoSProfile(depth=100_000)
+            if any(profile.reliability == ReliabilityPolicy.BEST_EFFORT for profile in profiles):
+                qos.reliability = ReliabilityPolicy.BEST_EFFORT
+            if latched:
+                qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
+            write = partial(self._write, name, ends[0].topic_type, latched)
+            self.create_subscription(_TYPES[ends[0].topic_type], name, write, qos, raw=True)
+            self._waiting.remove(name)
+
+    def _write(self, name: str, kind: str, latched: bool, data: bytes) -> None:
+        self._heard = time.monotonic()
+        self._bag.write(name, kind, self._origin + time.monotonic_ns(), data, latched=latched)

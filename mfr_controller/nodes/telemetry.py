@@ -1,0 +1,47 @@
+"""Stamped copies of the reference, the error and the command, for PlotJuggler or rqt_plot."""
+
+from __future__ import annotations
+
+from array import array
+from typing import Any
+
+from sensor_msgs.msg import JointState
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.wiring import Wiring
+from mfr_controller.nodes.topics import RELIABLE
+from mfr_controller.runtime.regulator import Regulator
+
+
+class Telemetry:
+    """JointState is the standard message that has a stamp and named values; `position` holds them.
+
+    Listeners are counted once a second, so a step costs nothing more while there are none.
+    """
+
+    def __init__(self, node: Any, wiring: Wiring) -> None:
+        self._clock = node.get_clock()
+        self._names = {
+            "reference": [wiring.states[index] for index in wiring.track],
+            "error": list(wiring.states),
+            "command": [f"u{i + 1}" for i in range(wiring.inputs)],
+        }
+        self._publishers = {
+            topic: node.advertise(JointState, f"~/plot/{topic}", RELIABLE) for topic in self._names
+        }
+        self.wanted: list[str] = []
+
+    def count_listeners(self) -> None:
+        self.wanted = [name for name, p in self._publishers.items() if p.get_subscription_count()]
+
+    def publish(self, command: Array, regulator: Regulator | None) -> None:
+        values = {"command": command}
+        if regulator is not None and regulator.started:
+            values["reference"] = regulator.target.reference
+            values["error"] = regulator.target.x - regulator.x
+        stamp = self._clock.now().to_msg()
+        for topic in self.wanted:
+            if topic in values:
+                message = JointState(name=self._names[topic], position=array("d", values[topic]))
+                message.header.stamp = stamp
+                self._publishers[topic].publish(message)

@@ -1,0 +1,60 @@
+"""The types and the quality of service of the topics, for both of their ends."""
+
+from __future__ import annotations
+
+from array import array
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.wiring import Wiring
+from mfr_controller.runtime.tags import Tag
+
+# A best-effort subscriber hears every publisher, and a reliable publisher reaches every subscriber.
+HEAR_ALL = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+RELIABLE = QoSProfile(depth=10)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+OVERRIDABLE = QoSOverridingOptions(
+    (
+        QoSPolicyKind.HISTORY,
+        QoSPolicyKind.DEPTH,
+        QoSPolicyKind.RELIABILITY,
+        QoSPolicyKind.DURABILITY,
+    )
+)
+
+
+def state_type(wiring: Wiring) -> Any:
+    return JointState if wiring.joints else Float64MultiArray
+
+
+def command_type(wiring: Wiring) -> Any:
+    return Float64 if wiring.scalar_commands else Float64MultiArray
+
+
+class ArrayMessage:
+    """Fills one Float64MultiArray over and over, which is quicker than building a new one."""
+
+    def __init__(self, size: int) -> None:
+        self._plain, self._tagged = Float64MultiArray(), Float64MultiArray()
+        self._dimension = MultiArrayDimension(size=size, stride=size)
+        self._tagged.layout.dim = [self._dimension]
+
+    def __call__(self, values: Array, tag: Tag | None = None) -> Any:
+        message = self._plain
+        if tag is not None:
+            message, self._dimension.label = self._tagged, str(tag)
+        message.data = array("d", values.tolist())
+        return message
+
+
+def is_heard_by(node: Any, listener: str, topics: list[str]) -> bool:
+    """Return whether a node of this name subscribes to all these resolved topics."""
+    return all(
+        any(info.node_name == listener for info in node.get_subscriptions_info_by_topic(topic))
+        for topic in topics
+    )

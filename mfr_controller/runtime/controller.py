@@ -1,0 +1,83 @@
+"""The controller as Python programs use it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mfr_controller.arrays import Array, finite_vector
+from mfr_controller.config.load import load_config, make_config
+from mfr_controller.errors import InputError
+from mfr_controller.plant.model import as_model
+from mfr_controller.runtime.design import design
+from mfr_controller.runtime.regulator import Regulator
+
+
+class Controller:
+    """One control step per call. Get one from `load_controller` or `build_controller`."""
+
+    def __init__(self, regulator: Regulator) -> None:
+        self._regulator, self._sensors = regulator, len(regulator.wiring.measured)
+
+    @property
+    def dt(self) -> float:
+        """The period at which `step` must be called, in seconds."""
+        return self._regulator.wiring.dt
+
+    @property
+    def error(self) -> Array | None:
+        """The error estimate e = ⟨λ,x⟩ − ⟨v,u⟩ of a window law after the last step, or None."""
+        return self._regulator.error()
+
+    def step(self, x: Any, t: float, reference: Any = None) -> Array:
+        """Return the m inputs to apply, already limited.
+
+        Parameters
+        ----------
+        x : array_like
+            The measured states.
+        t : float
+            The time of the sample on the model's clock. Each call is `dt` after the last.
+        reference : array_like, optional
+            One value per tracked state. It starts at zero, and stays until another is given.
+
+        Raises
+        ------
+        InputError
+            If an argument is malformed or not finite, or the plant cannot hold the reference.
+            The controller is then as it was before the call.
+        DesignError
+            If no finite command follows. The history is then cleared.
+        """
+        regulator = self._regulator
+        y = finite_vector(x, self._sensors, "The state", "measured state")
+        if not math.isfinite(t):
+            raise InputError(f"The time is {t}. Give a finite one.")
+        if reference is not None:
+            regulator.aim(reference, t)
+        u = regulator.propose(y, t)
+        regulator.apply(u)
+        return u
+
+    def reset(self) -> None:
+        """Forget the history and the reference. The next step starts afresh."""
+        self._regulator.reset()
+
+
+def load_controller(config: str | Path, overrides: Mapping[str, Any] | None = None) -> Controller:
+    """Design a controller from a parameter file, given by its path or its shipped name.
+
+    `overrides` replaces parameters by their dotted keys, as in ``{"controller.window": 0.2}``.
+    """
+    return Controller(design(load_config(config, overrides)))
+
+
+def build_controller(system: Any, parameters: Mapping[str, Any]) -> Controller:
+    """Design a controller with no file.
+
+    `system` is a pair (A, B) of arrays or functions of time, or any object with `.A` and `.B`.
+    `parameters` has the dotted keys of a parameter file, and may hold arrays.
+    """
+    return Controller(design(make_config(parameters, model=as_model(system))))
