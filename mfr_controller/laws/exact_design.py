@@ -19,7 +19,7 @@ from mfr_controller.plant.scaling import reach
 # The default weights on the states, each measured by how far an input of unit energy moves it.
 # benchmarks/weights.py shows what they trade.
 MOVE_WEIGHT = 0.0
-LOAD_WEIGHT = 0.0
+LOAD_WEIGHT = 20.0
 KERNEL_WEIGHT = 100.0
 
 
