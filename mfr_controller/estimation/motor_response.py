@@ -55,11 +55,14 @@ def _speeds(y: float, steps: Iterable[tuple[float, float, float]]) -> Iterator[f
 def _distances(speed: Array, h: Array, drive: Array, a: float, g: float) -> Array:
     y = speed[:-1]
     net = drive - g * np.sign(y)
-    moving = np.where(y == 0, 0.0, h)  # the time until the motor stops, at most the step
-    stops = (y * speed[1:] <= 0) & (y * net < 0)
-    moving[stops] = np.log1p(-a * y[stops] / net[stops]) / a
-    from_rest = drive - np.clip(drive, -g, g)
-    return y * _rise(a, moving) + net * _travel(a, moving) + from_rest * _travel(a, h - moving)
+    distances = y * _rise(a, h) + net * _travel(a, h)
+    # A step in which the motor is at rest at some time has a part before that, and one after.
+    k = np.flatnonzero((y == 0) | ((y * speed[1:] <= 0) & (y * net < 0)))
+    y, net, from_rest = y[k], net[k], drive[k] - np.clip(drive[k], -g, g)
+    before = np.log1p(-a * y / np.where(y == 0, 1.0, net)) / a
+    after = h[k] - before
+    distances[k] = y * _rise(a, before) + net * _travel(a, before) + from_rest * _travel(a, after)
+    return distances
 
 
 def _rise(a: float, h: Array) -> Array:
@@ -70,4 +73,6 @@ def _rise(a: float, h: Array) -> Array:
 def _travel(a: float, h: Array) -> Array:
     """Return the distance after a time h under unit drive, from rest."""
     x = a * h
-    return np.where(x < 1e-3, h * h * (1 / 2 - x / 6 + x * x / 24), (h - _rise(a, h)) / a)
+    if x.max(initial=0.0) < 1e-3:  # where the closed form would cancel
+        return h * h * (1 / 2 - x / 6 + x * x / 24)
+    return (h - _rise(a, h)) / a

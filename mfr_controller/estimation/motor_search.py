@@ -111,7 +111,6 @@ class MotorSearch:
         self.rests = np.mean(signs == 0) > 0.005
         driving = inputs[np.concatenate([sign[:-1] for sign in self.signs]) != 0]
         self.one_level = len(driving) > 0 and np.mean(driving == np.median(driving)) > 0.98
-        self.excerpt = self._liveliest_parts()
         self.lower = np.array([1e-6 / self.duration, -np.inf, 0, -np.inf, 0])
         self.upper = np.array([20 / self.period, np.inf, np.inf, np.inf, self.duration / 3])
 
@@ -126,38 +125,47 @@ class MotorSearch:
             # In one direction friction and offset act alike, except that friction can hold still.
             choices = [{OFFSET}, {FRICTION}] if self.rests else [{OFFSET}]
             choices += [set()] if self.one_level else []
-        results = [self._pruned({DAMPING, DRIVE} | delay | choice) for choice in choices]
+        # A long log is scouted on a small part, so that only one model is fitted to all of it.
+        scout = self._excerpt() or self.runs
+        options = [{DAMPING, DRIVE} | delay | choice for choice in choices]
+        results = [(*self._pruned(scout, option), option) for option in options]
         # Of models that fit equally well, take the one with the fewest constants.
-        tie = 1.02 * min(solution.cost for solution, _ in results) + self.round_off
-        return min((r for r in results if r[0].cost <= tie), key=lambda r: len(r[1]))
+        tie = 1.02 * min(result[0].cost for result in results) + self.round_off
+        solution, fitted, option = min(
+            (result for result in results if result[0].cost <= tie), key=lambda r: len(r[1])
+        )
+        if scout is not self.runs and fitted != option:  # the whole log may determine more
+            scout = self.runs
+            solution, fitted = self._pruned(scout, option)
 
-    def _pruned(self, fitted: set[int]) -> tuple[Solution, set[int]]:
+        # A delay of under half a sample is rounded to zero, unless that adds 5 % to the error.
+        # Whatever the rounding moves the constants by is added to their uncertainty.
+        free, shift = _mask(fitted), np.zeros(5)
+        if DELAY in fitted and 0 < solution.constants[DELAY] < self.period / 2:
+            undelayed = _mask(fitted - {DELAY})
+            simpler = self._descend(scout, [solution.constants * undelayed], undelayed)
+            if simpler.cost < 1.05**2 * solution.cost:
+                free, shift = undelayed, simpler.constants - solution.constants
+                solution = simpler
+        if scout is not self.runs:
+            solution = self._descend(self.runs, [solution.constants], free)
+        return replace(solution, covariance=solution.covariance + np.outer(shift, shift)), fitted
+
+    def _pruned(self, runs: Sequence[Run], fitted: set[int]) -> tuple[Solution, set[int]]:
         """Fit, then leave out each constant that is vague and that the fit does as well without."""
-        solution = self._fit(fitted)
+        solution = self._descend(runs, self._guesses(fitted), _mask(fitted))
         a, variance = solution.constants[DAMPING], solution.covariance[DAMPING, DAMPING]
         if a * self.period > 4 or (a * self.period > 1 and variance > (a / 2) ** 2):
             # The transient is over within a sample, so only the steady state is left to fit.
             fitted = fitted - {DAMPING, DELAY}
-            return self._descend(self.runs, [solution.constants], _mask(fitted))[1], fitted
+            return self._descend(runs, [solution.constants], _mask(fitted)), fitted
         for place in (DELAY, OFFSET, FRICTION):
             if place in fitted and self.vague(solution, place):
-                simpler = self._fit(fitted - {place})
+                fewer = fitted - {place}
+                simpler = self._descend(runs, self._guesses(fewer), _mask(fewer))
                 if simpler.cost < 1.1 * solution.cost + self.round_off:
-                    solution, fitted = simpler, fitted - {place}
-        if 0 < solution.constants[DELAY] < self.period / 2:
-            solution = self._without_slight_delay(solution, fitted)
+                    solution, fitted = simpler, fewer
         return solution, fitted
-
-    def _without_slight_delay(self, solution: Solution, fitted: set[int]) -> Solution:
-        """Round a delay of under half a sample to zero, unless that adds 5 % to the error.
-
-        Whatever this moves the constants by is added to their uncertainty.
-        """
-        simpler = self._fit(fitted - {DELAY}, solution)
-        if simpler.cost > 1.05**2 * solution.cost:
-            return solution
-        shift = simpler.constants - solution.constants
-        return replace(simpler, covariance=solution.covariance + np.outer(shift, shift))
 
     def vague(self, solution: Solution, place: int) -> bool:
         """Tell whether the delay, friction or offset is too uncertain to be of use."""
@@ -167,19 +175,8 @@ class MotorSearch:
         value, error = ratio(solution, place, DRIVE)
         return not error < 0.25 * max(self.peak_input, abs(value))
 
-    def _fit(self, fitted: set[int], near: Solution | None = None) -> Solution:
-        free = _mask(fitted)
-        guesses = self._guesses(fitted) if near is None else [near.constants]
-        guesses = [np.clip(guess * free, self.lower, self.upper) for guess in guesses]
-        if self.excerpt:  # most of the way to the minimum is found on a small part of a long log
-            best, polished = self._descend(self.excerpt, guesses, free)
-            guesses = [best, polished.constants]
-        return self._descend(self.runs, guesses, free)[1]
-
-    def _descend(
-        self, runs: Sequence[Run], guesses: Sequence[Array], free: Array
-    ) -> tuple[Array, Solution]:
-        """Return the guess that fits these runs best, and the minimum that it leads to."""
+    def _descend(self, runs: Sequence[Run], guesses: Sequence[Array], free: Array) -> Solution:
+        """Return the minimum that the best of the guesses leads to."""
         speeds = [self.sensor.speed(run.t, run.y[:, 0]) for run in runs]
 
         def residual(piece: int, constants: Array, start: Array) -> Array:
@@ -194,20 +191,24 @@ class MotorSearch:
             return Problem(residual, scale, state_scale, self.lower, self.upper, free)
 
         starts = np.array([speed[:1] for speed in speeds])
-        best = min(guesses, key=lambda guess: problem(guess).cost(guess, starts))
-        return best, polish(problem(best), best, starts)
+        best = guesses[0]
+        if len(guesses) > 1:
+            best = min(guesses, key=lambda guess: problem(guess).cost(guess, starts))
+        return polish(problem(best), best, starts)
 
-    def _liveliest_parts(self) -> list[Run]:
-        """Return the parts of a long log in which the speed varies most; none for a short log."""
-        parts = [
-            (speed[start : start + _PART_ROWS].std(), run, start)
-            for run, speed in zip(self.runs, self.speeds)
-            for start in range(0, len(speed) - _PART_ROWS + 1, _PART_ROWS)
-        ]
-        if len(parts) < 3 * _PARTS:
+    def _excerpt(self) -> list[Run]:
+        """Return the liveliest, fastest and slowest parts of a long log; none for a short log."""
+        places, spreads, means = [], [], []
+        for run, speed in zip(self.runs, self.speeds):
+            count = len(speed) // _PART_ROWS
+            parts = speed[: count * _PART_ROWS].reshape(count, _PART_ROWS)
+            places += [(run, k * _PART_ROWS) for k in range(count)]
+            spreads += parts.std(axis=1).tolist()
+            means += parts.mean(axis=1).tolist()
+        if len(places) < 3 * _PARTS:
             return []
-        parts.sort(key=lambda part: -part[0])
-        return [run.rows(start, start + _PART_ROWS) for _, run, start in parts[:_PARTS]]
+        chosen = sorted({*np.argsort(spreads)[-_PARTS:], np.argmin(means), np.argmax(means)})
+        return [run.rows(start, start + _PART_ROWS) for run, start in (places[k] for k in chosen)]
 
     def _guesses(self, fitted: set[int]) -> list[Array]:
         signals = []
@@ -221,7 +222,7 @@ class MotorSearch:
         for estimate in estimates(signals, self.period):
             a, g, e, b = estimate.constants[0] * [-1, -1, 1, 1]
             guesses.append(np.array([a, b, g, e, estimate.delay]))
-        return guesses
+        return [np.clip(guess * _mask(fitted), self.lower, self.upper) for guess in guesses]
 
     def _static_guess(self, with_offset: bool) -> Array:
         """Guess a motor that settles within a sample, whose ẏ the windows cannot see."""
