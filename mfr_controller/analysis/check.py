@@ -110,7 +110,8 @@ def _check(config: Config, regulator: Regulator) -> Report:
     n, m, q = model.n, model.m, len(wiring.track)
     deadline = config.steps or min(config.scenario.steps, _LONGEST_RUN // 4)
     deadline += config.observer_steps if regulator.observer and config.steps else 0
-    samples = deadline + deadline // 2 + 2
+    prompt = config.law == "exact" and not model.varying  # all its responses end at the deadline
+    samples = deadline + deadline // (20 if prompt else 2) + 2
 
     starts = [experiments.run(samples, start=start) for start in np.eye(n)]
     steps = [experiments.run(samples, reference=reference) for reference in np.eye(q)]

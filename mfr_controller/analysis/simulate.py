@@ -33,7 +33,8 @@ class Simulation:
         self._config, self._regulator = config, regulator or design(config)
         with located(config.source):
             self._plant = plant = SimulatedPlant(config.scenario, config.wiring)
-            for k in np.flatnonzero(plant.new_reference):
+            self._moves = dict.fromkeys(np.flatnonzero(plant.new_reference).tolist())
+            for k in self._moves:
                 with located(f"simulation.reference at t = {plant.times[k]:g}: "):
                     self._regulator.aim(plant.references[k], plant.times[k])
         self._runtime = Runtime(Control(self._regulator), config.wiring, lambda _: None)
@@ -62,7 +63,7 @@ class Simulation:
 
     def _step(self, k: int, y: Array, errors: bool) -> Array:
         runtime, plant, regulator = self._runtime, self._plant, self._regulator
-        if plant.new_reference[k]:
+        if k in self._moves:
             runtime.reference(plant.references[k], 0.0)
         command = runtime.sample(y, plant.stamp(k), 0.0, lockstep=True)
         if k == 0 and (transient := regulator.law.transient()) is not None:

@@ -99,8 +99,8 @@ def design_kernels(
         raise explain(sampled, wishes.steps, len(outputs)) from None
 
     try:  # A clip shows one step after it happens, so its kernel is one step shorter.
-        short = by_column(settling(H - 1, MOVE_WEIGHT))
-        clip = Response(*(np.pad(part @ B, ((0, 1), (0, 0), (0, 0))) for part in short))
+        short = settling(H - 1, MOVE_WEIGHT).solve(B)
+        clip = Response(*(np.pad(part, ((0, 1), (0, 0), (0, 0))) for part in short))
     except Unsettled:
         clip = Response(plain.states @ B, plain.inputs @ B)
     return Kernels(load, move, clip, stabilising_gain(sampled, wishes, scale, H))

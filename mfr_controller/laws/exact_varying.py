@@ -140,7 +140,7 @@ class ExactVarying(Law):
         self._load = self._mean(self._loads)
 
     def _miss(self) -> Array:
-        return self._free + self._ahead.of_inputs().dot(self._plan.ravel())
+        return self._free + self._ahead.of_inputs() @ self._plan.ravel()
 
     def _correct(self, phi: Array) -> bool:
         """Remove the miss from the plan. Return False if the inputs cannot."""
@@ -149,7 +149,7 @@ class ExactVarying(Law):
         if self._m > 1:
             weighted = self._spread @ weighted
         weighted = weighted.reshape(G.shape)
-        gramian = weighted.dot(G.T)
+        gramian = weighted @ G.T
         factor, multipliers, failed = lapack.dposv(gramian, self._miss())
         pivots = zip(factor.diagonal().tolist(), gramian.diagonal().tolist())
         if failed or not all(pivot * pivot > _LEAST_PIVOT * entry for pivot, entry in pivots):

@@ -82,7 +82,7 @@ class Settling:
 
         solution: Array = np.zeros_like(column)
         with np.errstate(all="ignore"):
-            for _ in range(3):  # one solve, two refinements
+            for _ in range(2):  # one solve, one refinement
                 residual = column - self._matrix @ solution
                 solution += lapack.dgbtrs(*self._band, residual, self._pivots)[0]
             solution = solution.reshape(H, stage, -1)

@@ -15,6 +15,7 @@ class Trapezoid(Law):
 
     The newest f lacks its Bu until u is known. A constant model's window holds [x, u], with A and
     B folded into the taps; a varying one's holds [x, f]. Both count from the steady state.
+    Aₖ and Bₖ are read at the middle of the step for which uₖ is held, as everywhere else.
     """
 
     def __init__(self, model: LinearModel, dt: float, kernel: Kernel, steps: int) -> None:
@@ -38,7 +39,7 @@ class Trapezoid(Law):
         row[:n] = x = x if self._steady is None else x - target.x
         self._newest = row[n:]
         if model.varying:
-            A, self._B = model.at(t)
+            A, self._B = model.at(t + self._dt / 2)
             row[n:] = A.dot(x)
         else:
             row[n:] = 0.0
@@ -63,6 +64,7 @@ class Trapezoid(Law):
         return self._g
 
     def taps(self, t: float) -> Array:
+        t += self._dt / 2
         taps = np.linalg.pinv(self._model.at(t)[1]) @ self._on_inputs(t)
         taps[0, :, self._n :] = 0.0
         return taps

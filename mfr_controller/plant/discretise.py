@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from mfr_controller.arrays import Array
 from mfr_controller.errors import DesignError
@@ -34,8 +33,7 @@ class SampledModel:
         self._rest = delay - self.whole * dt if delay / dt - self.whole > 1e-9 else 0.0
         self.size = model.n + (model.m if self._rest else 0)
         scale = balance(model.at(0.0)[0])
-        self._unscale = np.tile(scale[:, None] / scale, 2)
-        self._block = np.eye(2 * model.n, k=model.n)
+        self._balance, self._identity = scale / scale[:, None], np.eye(model.n)
         with np.errstate(all="ignore"):
             self._first = self._compute(0.0)
         if not all(np.isfinite(matrix).all() for matrix in self._first):
@@ -73,9 +71,27 @@ class SampledModel:
         return step
 
     def _hold(self, A: Array, duration: float) -> tuple[Array, Array]:
-        # exp([A, I; 0, 0] h) = [e^(Ah), ∫₀ʰ e^(As) ds; 0, I], taken in balanced coordinates
-        n = len(A)
-        block = self._block * duration
-        block[:n, :n] = A * duration / self._unscale[:, :n]
-        top = expm(block)[:n] * self._unscale
-        return top[:, :n], top[:, n:]
+        """Return e^(Ah) and ∫₀ʰ e^(As) ds, by a Taylor series on h / 2ᵏ and k doublings.
+
+        It uses products alone. SciPy's expm solves a linear system, which wakes BLAS's threads,
+        and a time-varying model needs this at every control step.
+        """
+        identity = self._identity
+        size = duration * float(np.vdot(abs(A), self._balance))  # bounds the balanced norm of Ah
+        if not size < 1e30:
+            raise DesignError("The model overflows within one step. Check model.A.")
+        doublings = max(math.frexp(size)[1] + 1, 0)
+        h, size = duration / 2**doublings, size / 2**doublings
+        terms = 1
+        while size**terms > 1e-17 * math.factorial(terms + 1):
+            terms += 1
+        integral = start = identity * h
+        for k in range(terms + len(A) - 1, 1, -1):  # a chain of n states needs n terms to fill in
+            integral = A.dot(integral)
+            integral *= h / k
+            integral += start
+        change = A.dot(integral)  # e^(Ah) − I, which keeps the digits of slow modes
+        for _ in range(doublings):
+            both = change + 2 * identity
+            integral, change = both.dot(integral), both.dot(change)
+        return change + identity, integral

@@ -1,5 +1,6 @@
 """The true plant of a scenario, advanced by exact zero-order hold."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -19,7 +20,7 @@ class SimulatedPlant:
     def __init__(self, scenario: Scenario, wiring: Wiring) -> None:
         self._sampled = SampledModel(scenario.plant, wiring.dt, scenario.delay)
         self._friction = scenario.friction
-        self._offset = scenario.friction.offset.any()
+        self._offset = bool(scenario.friction.offset.any())
         self._n, self._measured = scenario.plant.n, np.array(wiring.measured)
         samples = scenario.steps + 1
         self.times = times = np.round(np.arange(samples) * wiring.dt, 12)
@@ -31,7 +32,7 @@ class SimulatedPlant:
         changes = np.diff(self.references, axis=0, prepend=np.nan)
         self.new_reference = np.asarray(changes.any(axis=1))
         self._loads = scenario.disturbance.sample(self._sampled.instant(0.0) + times)[..., 0]
-        self._loaded = self._loads.any()
+        self._loaded = bool(self._loads.any())
         self._noise = None
         if scenario.noise.any():
             random = np.random.default_rng(scenario.seed)
@@ -39,7 +40,7 @@ class SimulatedPlant:
         self._states = np.empty((samples, self._n))
         self._commands = np.empty((samples, wiring.inputs))
         size = max(1.0, abs(scenario.x0).max(), abs(self.references).max(initial=0))
-        self._bound = min(_DIVERGED * size, 1e90) ** 2
+        self._bound = min(_DIVERGED * size, 1e90)
 
         idle = wiring.safe_command
         self._on_the_way = deque([idle] * self._sampled.whole)
@@ -54,7 +55,7 @@ class SimulatedPlant:
 
     def measure(self) -> Array:
         """Return what the sensors read now."""
-        y = self._z[self._measured]
+        y = self._z.take(self._measured)
         return y if self._noise is None else y + self._noise[self.index]
 
     def advance(self, command: Array) -> None:
@@ -65,16 +66,17 @@ class SimulatedPlant:
         if self.index == len(self.times):
             self.finished = True
             return
-        self._on_the_way.append(self._commands[k])
+        self._on_the_way.append(command)
         u = self._on_the_way.popleft()
-        A, B, E = self._sampled.step(self.times[k])
-        z = A.dot(z) + B.dot(u + self._friction.offset if self._offset else u)
+        A, B, E = self._sampled.step(k * self._sampled.dt)
+        z = A.dot(z)
+        z += B.dot(u + self._friction.offset if self._offset else u)
         if self._loaded:
             z += E.dot(self._loads[k])
         if self._friction.states:
             z -= B.dot(self._coulomb(z, B))
         self._z = z
-        if not z.dot(z) < self._bound:
+        if not math.hypot(*z.tolist()) < self._bound:
             self.finished = True
             self.failure = f"the state diverged at t = {self.times[k + 1]:g} s"
 

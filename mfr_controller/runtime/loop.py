@@ -60,7 +60,7 @@ class Runtime:
     @property
     def t(self) -> float:
         """The model's time at the last step. It starts at the first sample."""
-        return round(self._index * self.wiring.dt, 12)
+        return self._index * self.wiring.dt
 
     def reference(self, values: Sequence[float] | Array, now: float) -> None:
         """Follow a reference from the next step on, or drop it with a warning."""

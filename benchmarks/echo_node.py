@@ -1,0 +1,24 @@
+"""The yardstick: a node that sends each state back as the command, on mfr_node's executor."""
+
+import signal
+
+import rclpy
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Float64MultiArray
+
+from mfr_controller.nodes.main import make_executor
+from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE
+
+if __name__ == "__main__":
+    signalled = []
+    signal.signal(signal.SIGINT, lambda *_: signalled.append(True))
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node, executor = rclpy.create_node("echo"), make_executor()
+    publisher = node.create_publisher(Float64MultiArray, "commands", RELIABLE)
+    node.create_subscription(Float64MultiArray, "state", publisher.publish, HEAR_ALL)
+    executor.add_node(node)
+    while not signalled:
+        executor.spin_once(timeout_sec=0.05)
+    executor.shutdown()
+    node.destroy_node()
+    rclpy.shutdown()

@@ -1,0 +1,172 @@
+"""The cost of a step, a design, a simulation and a check, each beside a yardstick."""
+
+from __future__ import annotations
+
+import gc
+import os
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import control
+import numpy as np
+import osqp
+from scipy import sparse
+from timing import best_seconds, step_times
+
+from mfr_controller import load_controller
+from mfr_controller.analysis.check import check_design
+from mfr_controller.analysis.report import as_data
+from mfr_controller.analysis.simulate import Simulation
+from mfr_controller.config.load import load_config
+from mfr_controller.plant.discretise import SampledModel
+from mfr_controller.runtime.design import design
+
+Step = Callable[[int], object]
+
+
+def stepper(name: str, overrides: dict[str, Any], count: int, stream: bool = False) -> Step:
+    """Return `step` on the states of a noisy closed-loop run, so that the plant is not timed."""
+    dt = load_config(name, overrides).dt
+    overrides = {**overrides, "simulation.duration": count * dt, "simulation.noise": 1e-3}
+    trace = Simulation(load_config(name, overrides)).run().trace
+    step, states, times = load_controller(name, overrides).step, list(trace.y), trace.t.tolist()
+    if stream:
+        references = list(trace.r)
+        return lambda k: step(states[k], times[k], references[k])
+    return lambda k: step(states[k], times[k])
+
+
+def compare(title: str, steps: dict[str, Step], count: int) -> None:
+    """Print each step's times, as multiples of the first one's median."""
+    collections = sum(generation["collections"] for generation in gc.get_stats())
+    others = time.process_time() - time.thread_time()
+    times = step_times(steps, count)
+    others = time.process_time() - time.thread_time() - others
+    collections = sum(generation["collections"] for generation in gc.get_stats()) - collections
+    print(f"\n{title}")
+    unit = np.median(next(iter(times.values())))
+    for name, own in times.items():
+        median, tail = np.percentile(own, [50, 99.9])
+        print(f"  {name:34} {median:8.1f} µs  {median / unit:7.3f}×   99.9 %: {tail:8.1f} µs")
+    print(f"  garbage collections: {collections}; CPU time in other threads: {others * 1e3:.1f} ms")
+
+
+def small_plant(count: int = 40_000) -> None:
+    K, low, high = np.array([[4.0, -1.0]]), np.array([-50.0]), np.array([50.0])
+    states = list(np.random.default_rng(0).normal(size=(count, 2)))
+    limited = {"controller.u_max": 50.0}
+    moving = {**limited, "controller.track": ["x2"], "simulation.reference": "sin(t)"}
+    steps = {
+        "np.clip(-K @ x, lo, hi)": lambda k: np.clip(-K @ states[k], low, high),
+        "exact": stepper("unstable_lti", limited, count),
+        "trapezoid": stepper("unstable_lti", {**limited, "controller.law": "trapezoid"}, count),
+        "exact, new reference every step": stepper("unstable_lti", moving, count, stream=True),
+    }
+    compare("A step with n = 2 and N = 2000", steps, count)
+
+
+def mpc_stepper(count: int) -> Step:
+    """Return a warm-started MPC on the quadrotor, with scaled states and the same horizon."""
+    config = load_config(
+        "quadrotor", {"simulation.duration": count * 0.02, "simulation.noise": 1e-3}
+    )
+    A, B, _ = SampledModel(config.model, config.dt).step()
+    (n, m), N = B.shape, config.steps
+    P = control.dare(A, B, np.eye(n), np.eye(m))[0]
+    cost = sparse.block_diag([sparse.eye(N * n), P, sparse.eye(N * m)], "csc")
+    dynamics = sparse.hstack([
+        sparse.kron(sparse.eye(N + 1, k=-1), A) - sparse.eye((N + 1) * n),
+        sparse.kron(sparse.eye(N + 1, N, k=-1), B),
+    ])  # fmt: skip
+    rows = sparse.vstack([dynamics, sparse.eye(N * m, cost.shape[0], k=(N + 1) * n)], "csc")
+    rows.eliminate_zeros()
+    high = np.r_[np.zeros((N + 1) * n), np.tile(config.wiring.u_max, N)]
+    low, solver = -high, osqp.OSQP()
+    # Checking every 5 iterations, not every 25, lets a warm start stop as soon as it may.
+    solver.setup(cost, np.zeros(cost.shape[0]), rows, low, high, verbose=False, check_termination=5)
+    x, states = np.r_[-1, 0.5, -0.5, np.zeros(n - 3)], []
+    random = np.random.default_rng(0)
+
+    def step(k: int) -> np.ndarray:
+        low[:n] = high[:n] = -states[k]
+        solver.update(l=low, u=high)
+        return solver.solve(raise_error=True).x[-N * m :][:m]
+
+    for k in range(count):
+        states.append(x + 1e-3 * random.normal(size=n))
+        x = A @ x + B @ step(k)
+    return step
+
+
+def large_plant(count: int = 3000) -> None:
+    steps = {"exact": stepper("quadrotor", {}, count, stream=True), "OSQP": mpc_stepper(count)}
+    compare("A step with n = 12, m = 4 and N = 100", steps, count)
+
+
+def varying_plant(count: int = 20_000) -> None:
+    for law in ("trapezoid", "exact"):
+        own = {"controller.law": law}
+        steps = {
+            "constant": stepper("dc_motor", {**own, "model.constants.R": 1.0}, count),
+            "time-varying": stepper("dc_motor", own, count),
+        }
+        compare(f"A step of {law} on the motor, N = 2000", steps, count)
+
+
+def simulation() -> None:
+    config = load_config("unstable_lti")
+    (A, B, _), dt = SampledModel(config.model, config.dt).step(), config.dt
+    K = control.dlqr(A, B, config.lqr.Q, config.lqr.R)[0]
+    plant = control.ss(A, B, np.eye(2), 0, dt)
+    law = control.nlsys(None, lambda t, x, y, p: -K @ y, inputs=2, outputs=1, dt=dt)
+    loops = {
+        "plant and LQR, connected": control.feedback(plant, law, sign=1),
+        "the loop as one function": control.nlsys(
+            lambda t, x, u, p: A @ x - B @ (K @ x), states=2, inputs=0, dt=dt
+        ),
+    }
+    times, x0 = np.arange(config.scenario.steps + 1) * dt, config.scenario.x0
+    jobs = {n: partial(control.input_output_response, s, times, 0, x0) for n, s in loops.items()}
+    runs = [Simulation(config) for _ in range(3)]
+    seconds = best_seconds({"ours": lambda: runs.pop().run(), **jobs})
+    print(f"\nThe loop of mfr simulate takes {seconds['ours']:.2f} s. Against python-control with")
+    for name in loops:
+        print(f"  {name:34} {seconds['ours'] / seconds[name]:.2f}×")
+
+
+def designs() -> None:
+    configs = {N: load_config("unstable_lti", {"controller.dt": 1 / N}) for N in (2000, 20_000)}
+    seconds = best_seconds({N: partial(design, config) for N, config in configs.items()})
+    memory = {}
+    for N, config in configs.items():
+        tracemalloc.start()
+        design(config)
+        memory[N] = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    print(f"\nA design at N = 2000: {seconds[2000]:.3f} s, {memory[2000] / 1e6:.1f} MB")
+    print(f"  at N = 20000: {seconds[20_000] / seconds[2000]:.1f}× the time, ", end="")
+    print(f"{memory[20_000] / memory[2000]:.1f}× the memory")
+
+
+def checks() -> None:
+    def check(name: str, overrides: dict[str, Any]) -> None:
+        as_data(check_design(load_config(name, overrides)))
+
+    cases = {
+        f"{name}, {law}": partial(check, name, {"controller.law": law})
+        for name in ("unstable_lti", "dc_motor")
+        for law in ("exact", "trapezoid")
+    }
+    cases["quadrotor, exact"] = partial(check, "quadrotor", {"controller.dt": 0.001})
+    print("\nA design and its check at N = 2000")
+    for name, seconds in best_seconds(cases, rounds=2).items():
+        print(f"  {name:34} {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    print(f"OPENBLAS_NUM_THREADS={os.environ.get('OPENBLAS_NUM_THREADS', 'unset')}")
+    for part in (small_plant, large_plant, varying_plant, simulation, designs, checks):
+        part()
