@@ -1,0 +1,1 @@
+"""The parts of quality.py: the plants, the rival laws, their trials and their tuning."""
