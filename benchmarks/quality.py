@@ -79,6 +79,7 @@ def verdicts(name: str, case: Case, results: list[Result]) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", action="append", choices=CASES, help="run only this; repeatable")
+    parser.add_argument("--law", action="append", help="tune only this, as the tables name it")
     parser.add_argument("--effort", type=int, default=60, help="evaluations per number searched")
     parser.add_argument("--seed", type=int, default=0, help="of the search")
     parser.add_argument(
@@ -88,8 +89,9 @@ def main() -> None:
     summary: list[str] = []
     for name in arguments.case or CASES:
         case = replace(CASES[name], energy_factor=arguments.energy)
+        laws = [law for law in entrants(case) if law.name in (arguments.law or [law.name])]
         with np.errstate(all="ignore"):  # the search tries loops that diverge
-            results = [tune(case, law, arguments.effort, arguments.seed) for law in entrants(case)]
+            results = [tune(case, law, arguments.effort, arguments.seed) for law in laws]
         print(*table(case, results), "", sep="\n", flush=True)
         summary += verdicts(name, case, results)
     print(*summary, sep="\n")

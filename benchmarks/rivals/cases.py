@@ -96,6 +96,21 @@ def _unstable(x2: float) -> Case:
     )
 
 
+def _arm(limit: str, rms: float) -> Case:
+    """Gravity takes most of the arm's energy, and its model knows none, so the limit is an RMS."""
+    return Case(
+        f"MuJoCo arm, steps of 1 to 2 rad, {limit}",
+        _shipped("mujoco_arm", 0.004, "motor/position"),
+        nominal=0.3,
+        start=(-1.0, 0.0),
+        judged=(0,),
+        supply=12.0,
+        pid=(0, 1),
+        rms=rms,
+        mujoco=True,
+    )
+
+
 CASES = {
     "unstable": _unstable(-3.0),
     "unstable_mirrored": _unstable(3.0),
@@ -142,16 +157,6 @@ CASES = {
         start=(1.0, 1.0, 1.0, 1.0),
         judged=(0, 1, 2, 3),
     ),
-    # Gravity takes most of the arm's energy, and its model knows none, so that limit is an RMS.
-    "arm": Case(
-        "MuJoCo arm, steps of 1 to 2 rad",
-        _shipped("mujoco_arm", 0.004, "motor/position"),
-        nominal=0.3,
-        start=(-1.0, 0.0),
-        judged=(0,),
-        supply=12.0,
-        pid=(0, 1),
-        rms=2.0,
-        mujoco=True,
-    ),
+    "arm": _arm("2 V RMS", 2.0),
+    "arm_flat_out": _arm("no limit on energy", 12.0),
 }

@@ -78,7 +78,8 @@ class ExactVarying(Law):
                 plan[:] = np.roll(plan, -self._ahead.head, axis=1)
                 self._look_from(t)
         ahead, head = self._ahead, self._ahead.head
-        end = self._targets.at(ahead.time(N - 1), target.reference, self._load)
+        acts = ahead.time(N - 1) + self._sampled.rest  # when the last input of the plan begins
+        end = self._targets.at(acts, target.reference, self._load)
         if first:
             plan[:, self._delay :] = end.u[:, None]
         plan[:, head - 1] = end.u

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -24,10 +25,12 @@ def require_controllable(sampled: SampledModel, steps: int) -> None:
     """Refuse a mode that the input cannot move, unless it vanishes by itself in so many steps."""
     for mode in modes(*sampled.model.at(), sampled.model.states):
         if not mode.reachable and (rate := growth(mode, sampled)) * steps > _GONE:
-            remedy = "Use law: lqr." if rate < -1e-12 else "Check model.B, or add an actuator."
+            remedy = "use law: lqr" if rate < -1e-12 else "add an actuator"
             raise DesignError(
-                f"The input cannot move {mode}, so it cannot be settled in fixed time. {remedy}"
+                f"The input cannot move {mode}, so it cannot be settled in fixed time. "
+                f"Check model.B, or {remedy}."
             )
+    _require_distinct(sampled, steps)
 
 
 def require_observable(sampled: SampledModel, C: Array, steps: int) -> None:
@@ -37,6 +40,21 @@ def require_observable(sampled: SampledModel, C: Array, steps: int) -> None:
             raise DesignError(
                 f"The sensors cannot see {mode}, so it is unobservable. "
                 f"Add a sensor to model.measured, or take the mode out of the model."
+            )
+    _require_distinct(sampled, steps)
+
+
+def _require_distinct(sampled: SampledModel, steps: int) -> None:
+    """Refuse two modes whose frequencies differ by a multiple of the sampling frequency."""
+    if sampled.model.dt:
+        return
+    values = np.linalg.eigvals(sampled.model.at()[0]) * sampled.dt
+    for first, second in combinations(values[values.real * steps > _GONE], 2):
+        turns = round((first - second).imag / math.tau)
+        if turns and abs(first - second - 1j * math.tau * turns) < 1e-6:
+            raise DesignError(
+                f"The samples cannot follow the mode at {abs(first.imag) / sampled.dt:.6g} rad/s: "
+                "it is aliased onto another. Shorten controller.dt."
             )
 
 
@@ -55,8 +73,8 @@ def unsettled(
     weakest = min(found, key=lambda mode: mode.strength, default=None)
     if weakest and not weakest.reachable and abs(weakest.eigenvalue) > 0.1:
         return DesignError(
-            f"Sampling at this period hides a mode (mostly {weakest.state}), which then cannot be "
-            "settled. Change controller.dt."
+            f"Once sampled, the input cannot move a mode (mostly {weakest.state}) apart from the "
+            "others. Check model.B, or use law: lqr."
         )
     fastest = abs(np.linalg.eigvals(A)).max()
     if math.log(max(fastest, 1.0)) * max(delay, 1) > 5:

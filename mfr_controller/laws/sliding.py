@@ -28,7 +28,7 @@ class Sliding(Law):
 
     def command(self, x: Array, t: float, target: Target) -> Array:
         s = self._S.dot(x - target.x)
-        return target.u - self._M * s / np.maximum(np.maximum(abs(s), self._boundary), 1e-300)
+        return target.u - self._M * (s / np.maximum(np.maximum(abs(s), self._boundary), 1e-300))
 
     def applied(self, u: Array, excess: Array | None) -> None:
         """There is no history."""

@@ -30,8 +30,8 @@ class SampledModel:
     def __init__(self, model: LinearModel, dt: float, delay: float = 0.0) -> None:
         self.model, self.dt, self.delay = model, dt, delay
         self.whole = math.floor(delay / dt + 1e-9)  # whole steps of delay
-        self._rest = delay - self.whole * dt if delay / dt - self.whole > 1e-9 else 0.0
-        self.size = model.n + (model.m if self._rest else 0)
+        self.rest = delay - self.whole * dt if delay / dt - self.whole > 1e-9 else 0.0
+        self.size = model.n + (model.m if self.rest else 0)
         scale = balance(model.at(0.0)[0])
         self._balance, self._identity = scale / scale[:, None], np.eye(model.n)
         with np.errstate(all="ignore"):
@@ -55,7 +55,7 @@ class SampledModel:
 
     def lift(self, x: Array, u: Array) -> Array:
         """Return z for the state x and the previous input u."""
-        return np.concatenate((x, u)) if self._rest else x
+        return np.concatenate((x, u)) if self.rest else x
 
     def _compute(self, t: float) -> Step:
         n, m = self.model.n, self.model.m
@@ -63,9 +63,9 @@ class SampledModel:
         if self.model.dt:
             return Step(A, B, self.dt * np.eye(n))
         Ad, E = self._hold(A, self.dt)
-        if not self._rest:
+        if not self.rest:
             return Step(Ad, E.dot(B), E)
-        late = self._hold(A, self.dt - self._rest)[1] @ B
+        late = self._hold(A, self.dt - self.rest)[1] @ B
         step = Step(np.zeros((n + m, n + m)), np.eye(n + m, m, -n), np.zeros((n + m, n)))
         step.A[:n, :n], step.A[:n, n:], step.B[:n], step.E[:n] = Ad, E @ B - late, late, E
         return step

@@ -52,7 +52,7 @@ class Runtime:
         self.command = self.wiring.safe_command
         self.samples.reset()
         self._stamps = Stamps()
-        self._index = self._slow = self._saturated_steps = 0
+        self._index = self._slow = self._saturated_steps = self._first_tick = 0
         self._heard: float | None = None
         self._reference: Array | None = None  # waiting for the next step
         self._fresh = self._lockstep = False
