@@ -86,14 +86,13 @@ class PlantNode(Node):
             )
         if now >= self._due and not plant.finished:
             self._publish(now, again=True)
-            patient = self._scenario.lockstep or (
-                self.count_publishers("commands") and now - self._born < _FREE_PATIENCE
-            )
-            if not patient:
+            if not self._scenario.lockstep and now - self._born > _FREE_PATIENCE:
                 self._began, self._due = now, math.inf
         if now - self._reported > 1 and self._began is not None:
             self._reported = now
             self.get_logger().info(f"Step {plant.index} of {len(plant.times)}.")
+            if not self._scenario.lockstep and not plant.finished:
+                self._publish_reference(again=True)  # for a controller that joins or restarts
         elif now - self._reported > 5:
             self._reported = now
             self.get_logger().info(f"Waiting for a controller on {self._states.topic_name}.")

@@ -1,0 +1,101 @@
+"""mfr run: a plant node and a controller node, in processes of their own."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from mfr_controller.cli.main import main
+from mfr_controller.logs.bag_reader import Bag
+from mfr_controller.plant.trace import Trace
+
+RUN, FLAT_OUT = ["-m", "mfr_controller", "run"], ["--set", "simulation.speed=0"]
+
+
+def run(ros, *arguments):
+    process = ros.python(*RUN, *arguments, *FLAT_OUT, "--json")
+    assert process.handle.wait(240) == 0
+    return json.JSONDecoder().raw_decode(process.output, process.output.index("{\n"))[0]["runs"]
+
+
+def rms_through_nodes(ros, name):
+    runs = run(ros, name, "--law", "trapezoid", "--law", "lqr")
+    return [each["rms_x"] + each["rms_u"] for each in runs]
+
+
+def test_the_unstable_example_gives_the_papers_table(ros):
+    table = np.round(rms_through_nodes(ros, "unstable_lti"), 4).tolist()
+    assert table == [[1.1455, 0.4017, 3.9613], [0.8857, 0.5262, 3.9191]]
+
+
+def test_the_motor_matches_an_independent_prototype(ros):
+    expected = [[0.3976, 1.8302, 0.4265], [0.0903, 1.8089, 16.7097]]
+    assert_allclose(rms_through_nodes(ros, "dc_motor"), expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["servo", "--set", "controller.delay=0.003", "--set", "simulation.reference=sin(3*t)"],
+        ["dc_motor_n50", "--set", "model.measured=x2", "--set", "commands.scale=4"],
+    ],
+    ids=["joint states and a stream", "a varying model and an array"],
+)
+def test_a_run_equals_the_simulation_and_its_bag_replays_exactly(ros, capsys, arguments):
+    arguments = [*arguments, "--set", "simulation.noise=0.01"]
+    live, offline, bag = (ros.folder / name for name in ("live.csv", "offline.csv", "bag"))
+    run(ros, *arguments, "--csv", live, "--record", bag)
+    assert main(["simulate", *arguments, "--csv", str(offline)]) == 0
+    tables = [np.loadtxt(file, delimiter=",", skiprows=1) for file in (live, offline)]
+    assert_allclose(*tables, rtol=0, atol=1e-12)
+
+    capsys.readouterr()
+    assert main(["replay", str(bag), "--json"]) == 0
+    (replay,) = json.loads(capsys.readouterr().out)["replays"]
+    assert (replay["compared"], replay["max_difference"]) == (len(tables[0]), 0)
+
+    before = {file: file.read_bytes() for file in bag.iterdir()}
+    assert main(["run", *arguments, "--record", str(bag)]) == 2
+    assert {file: file.read_bytes() for file in bag.iterdir()} == before
+
+
+def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far(ros):
+    bag, csv = ros.folder / "bag", ros.folder / "run.csv"
+    long = ["--set", "simulation.duration=600"]
+    process = ros.python(*RUN, "servo", *long, "--record", bag, "--csv", csv)
+    heard = ros.listen(Float64MultiArray, f"/mfr_run_{process.handle.pid}/exact/commands")
+    ros.until(lambda: len(heard) > 100)
+    assert process.end(signal.SIGINT) == 1
+    assert "the run ended at" in process.output and "Traceback" not in process.output
+    with Bag(bag) as recording:
+        topics = [topic for topic, *_ in recording.messages(list(recording.topics))]
+        assert recording.notes == []
+    assert set(topics) == {"/joint_states", "/reference", "/commands", "/parameters"}
+    assert topics.count("/joint_states") >= len(Trace.read(csv).t) > 100
+
+
+def test_a_free_running_plant_drops_its_input_when_the_controller_is_killed(ros):
+    csv = ros.folder / "run.csv"
+    changes = {
+        "simulation.mode": "free",
+        "simulation.reference": 1e6,
+        "simulation.duration": 600,
+        "simulation.csv": str(csv),
+        "safety.timeout": 600,
+    }
+    controller, states = (
+        ros.start("mfr_node", "servo", changes),
+        ros.listen(JointState, "joint_states", 1),
+    )
+    ros.diagnosis("Waiting for a valid state")
+    plant = ros.start("plant_node", "servo", {**changes, "simulation.disturbance": 0})
+    ros.until(lambda: states and states[-1].velocity[0] > 50)
+    controller.end(signal.SIGKILL)
+    ros.until(lambda: states[-1].velocity[0] < 1)
+    assert plant.end(signal.SIGINT) == 0
+    u = Trace.read(csv).u
+    assert (u.max(), u[-1, 0]) == (12, 0)
