@@ -80,7 +80,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", action="append", choices=CASES, help="run only this; repeatable")
     parser.add_argument("--law", action="append", help="tune only this, as the tables name it")
-    parser.add_argument("--effort", type=int, default=60, help="evaluations per number searched")
+    parser.add_argument("--effort", type=int, default=300, help="evaluations per number searched")
     parser.add_argument("--seed", type=int, default=0, help="of the search")
     parser.add_argument(
         "--energy", type=float, default=Case.energy_factor, help="the limit, over the least energy"

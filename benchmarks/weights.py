@@ -16,7 +16,7 @@ from mfr_controller.laws import exact_design
 
 CHOICES = {
     "the defaults": ({}, {}),
-    **{f"taper {t}": ({"controller.taper": t}, {}) for t in ("1", "sqrt(1 - s)", "1 - s")},
+    **{f"taper {t}": ({"controller.taper": t}, {}) for t in ("1", "1 - s")},
     **{f"load weight {w}": ({}, {"LOAD_WEIGHT": w}) for w in (0, 200)},
     "move weight 3": ({}, {"MOVE_WEIGHT": 3}),
 }

@@ -28,6 +28,7 @@ class Entrant(NamedTuple):
     size: int  # how many numbers are searched
     build: Callable[[Array], Regulator]
     windowed: bool = False  # whether the first number sets a window or a deadline
+    searches: int = 1  # from different seeds; the best counts
 
 
 def window_steps(case: Case, number: float) -> int:
@@ -45,8 +46,8 @@ def entrants(case: Case) -> list[Entrant]:
         Entrant("exact", 1, laws.exact, windowed=True),
         Entrant("exact, tuned", 2 + diagonal + friction, laws.tuned_exact, windowed=True),
         Entrant("trapezoid", 1, laws.trapezoid, windowed=True),
-        Entrant("LQR", full + len(case.config.wiring.track) + friction, laws.lqr),
-        Entrant("PID", 5 + friction, laws.pid),
+        Entrant("LQR", full + len(case.config.wiring.track) + friction, laws.lqr, searches=3),
+        Entrant("PID", 5 + friction, laws.pid, searches=3),
         Entrant("MPC", 1 + full + friction, laws.mpc),
         Entrant("MPC, terminal", 2 + diagonal + friction, laws.terminal_mpc, windowed=True),
     ]
@@ -66,7 +67,7 @@ class _Laws:
 
     def tuned_exact(self, z: Array) -> Regulator:
         Q, R, _ = self._weights(z[2:], full=False)
-        taper = f"(1 - s)^{min(abs(1 + z[1]), 4):.3f}"
+        taper = f"(1 - s)^{min(abs(0.5 + z[1]), 4):.3f}"
         values = {"controller.Q": Q / 10, "controller.R": R, "controller.taper": taper}
         return design(self._config(self._window(z[0]) | values | self._friction(z)))
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def tune(case: Case, entrant: Entrant, effort: int, seed: int) -> Result:
         z[0] = _best_window(case, entrant)
     if entrant.size > 1:
         count = effort * entrant.size // (2 if case.mujoco else 1)
-        z = minimise(lambda point: cost(case, entrant, point), z, count, seed)
+        own = partial(cost, case, entrant)
+        z = min((minimise(own, z, count, seed + i) for i in range(entrant.searches)), key=own)
 
     regulator = entrant.build(z)
     sensitivity = peak_sensitivity(regulator)

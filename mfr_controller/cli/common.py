@@ -72,6 +72,7 @@ def print_json(data: Any) -> None:
     """Print strict JSON, with null for what is infinite or undefined."""
 
     def strict(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's types
         if isinstance(value, dict):
             return {key: strict(item) for key, item in value.items()}
         if isinstance(value, list):

@@ -65,7 +65,7 @@ _ALL = (
     _P("controller.R", "matrix", "", None,
        "The exact law's weight on the inputs. By default the identity, with each input "
        "scaled by its range.", live=True),
-    _P("controller.taper", "matrix", "", "1 - s",
+    _P("controller.taper", "matrix", "", "sqrt(1 - s)",
        "The function φ, in s = tau/T, by which the exact law fades the input out. "
        "Positive before T.", live=True),
     _P("controller.u_max", "vector", "input", None,

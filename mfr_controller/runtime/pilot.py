@@ -38,8 +38,9 @@ class Pilot(ABC):
 class Control(Pilot):
     """Closed-loop control, which can pass from one design to another without a bump.
 
-    A new design first runs in the shadow of the old one, until its window holds the load. Then the
-    command fades from one to the other. Both are told what was sent, as they are of a clip.
+    A new design first runs in the shadow of the old one: one window to take in the load, and one to
+    forget that it was overruled meanwhile. Then the command fades from one to the other. Both are
+    told what was sent, as they are of a clip.
     """
 
     def __init__(self, regulator: Regulator) -> None:
@@ -56,7 +57,8 @@ class Control(Pilot):
             regulator.hold(old.target.reference, self._t)
             if self._outgoing and self._count <= self._outgoing[-1][1]:
                 old = self._outgoing.pop()[0]  # the design in the shadow never had a say
-            self._outgoing.append((old, self._count + steps, self._count + steps + steps // 2 + 1))
+            fade = self._count + 2 * steps
+            self._outgoing.append((old, fade, fade + steps // 2 + 1))
         self._bridge = self._bridge.for_model(regulator.sampled)
 
     def start(self, y: Array, t: float) -> None:

@@ -108,9 +108,9 @@ def test_retuning_under_load_has_no_bump_and_a_refusal_keeps_the_old_design(ros)
     assert motor.steps > began + 20  # the loop ran on while the designs were tried
     assert ros.set("controller.window", 0.1, motor.step).successful
     swapped = motor.steps
-    ros.until(lambda: motor.steps > swapped + 250, motor.step)
+    ros.until(lambda: motor.steps > swapped + 300, motor.step)
     assert motor.inputs[-(motor.steps - began) :] == pytest.approx(
-        [2] * (motor.steps - began), 0.01
+        [2] * (motor.steps - began), 1e-3
     )
 
     motor.aim(1.1, lambda: motor.x[1] > 1e-3)

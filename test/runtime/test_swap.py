@@ -23,11 +23,11 @@ def test_a_swap_under_load_changes_the_input_by_under_a_thousandth(changes):
     bench.load = -3.0
     bench.run(70)
     swap(bench, changes)
-    assert_allclose(bench.run(250), 3, rtol=1e-3)
+    assert_allclose(bench.run(400), 3, rtol=1e-3)
 
 
 def test_a_swap_during_a_move_has_no_bump_and_the_new_window_then_holds():
-    clean, bench = stepping().run(30), stepping()
+    clean, bench = stepping().run(40), stepping()
     inputs = [*bench.run(10)]
     swap(bench, {"controller.window": 0.1})
     inputs += [*bench.run(100)]
@@ -50,7 +50,7 @@ def test_swaps_in_quick_succession_end_on_the_last():
     bench = stepping()
     bench.load = -3.0
     bench.run(70)
-    for window, steps in ((0.2, 3), (0.5, 80), (0.4, 1), (0.1, 200)):
+    for window, steps in ((0.2, 3), (0.5, 160), (0.4, 1), (0.1, 300)):
         swap(bench, {"controller.window": window})
         assert_allclose(bench.run(steps), 3, rtol=1e-3)
     bench.aim(1.2)
