@@ -36,7 +36,8 @@ def plot_runs(path: Path, runs: Sequence[Run]) -> None:
     figure, axes = _panels(titles + ["error estimate ‖e‖"] * estimates, "t (s)")
     inputs, distance = axes[len(shown) : len(shown) + 2]
     for index, run in enumerate(runs):
-        trace, style = run.trace, {"color": f"C{index}", "linewidth": 1.3}
+        wide = index == 0 and len(runs) > 1  # so that it shows beneath the others
+        trace, style = run.trace, {"color": f"C{index}", "linewidth": 3.0 if wide else 1.3}
         for axis, i in zip(axes, shown):
             axis.plot(trace.t, trace.x[:, i], label=run.config.law, **style)
             if run.predicted is not None:

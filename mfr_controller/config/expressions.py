@@ -28,7 +28,7 @@ _NAMED = {"pi": math.pi, "e": math.e}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "\u00a0": " "})
 
 _Operation = tuple[int, Callable[..., Any], Callable[..., Any]]  # arguments, on floats, on arrays
-_FUNCTIONS: dict[str, _Operation] = {
+FUNCTIONS: dict[str, _Operation] = {
     **{
         name: (1, getattr(math, name), getattr(np, name))
         for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt")
@@ -46,7 +46,7 @@ _FUNCTIONS: dict[str, _Operation] = {
     "pulse": (3, lambda t, a, b: float(a <= t < b), lambda t, a, b: 1.0 * ((a <= t) & (t < b))),
 }
 _OPERATIONS: dict[str, _Operation] = {
-    **_FUNCTIONS,
+    **FUNCTIONS,
     "+": (2, operator.add, np.add),
     "-": (2, operator.sub, np.subtract),
     "*": (2, operator.mul, np.multiply),
@@ -187,20 +187,20 @@ class _Builder:
                 sides = self.build(left, depth + 1), self.build(right, depth + 1)
                 return self._apply(_OPERATORS[type(op)], *sides)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                if name not in _FUNCTIONS:
+                if name not in FUNCTIONS:
                     raise InputError(
                         f"{self.shown} calls {name}, which is not allowed. "
-                        + suggestion(name, _FUNCTIONS)
+                        + suggestion(name, FUNCTIONS)
                     )
-                if len(arguments) != _FUNCTIONS[name][0]:
+                if len(arguments) != FUNCTIONS[name][0]:
                     raise InputError(
                         f"{self.shown} gives {name} {len(arguments)} arguments. "
-                        f"Give it {_FUNCTIONS[name][0]}."
+                        f"Give it {FUNCTIONS[name][0]}."
                     )
                 return self._apply(name, *(self.build(a, depth + 1) for a in arguments))
         raise InputError(
             f"{self.shown} is not allowed. Use only numbers, names, + - * / ^ and the functions "
-            f"{', '.join(_FUNCTIONS)}."
+            f"{', '.join(FUNCTIONS)}."
         )
 
     def _name(self, name: str) -> Expression:

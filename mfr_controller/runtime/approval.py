@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mfr_controller.analysis.check import check_design
-from mfr_controller.config.load import make_config
+from mfr_controller.config.load import WINDOW_LAWS, make_config
 from mfr_controller.errors import DesignError, InputError, MfrError
 from mfr_controller.runtime.design import design
 from mfr_controller.runtime.regulator import Regulator
@@ -48,7 +48,7 @@ def approve(values: dict[str, Any], source: str) -> Approved:
         report.warnings if report.passed else [f"Running despite its check. {report.verdict}"]
     )
     summary = f"{config.law} at {1 / config.dt:.4g} Hz"
-    summary += f", T = {config.window:g} s" if config.window else ""
+    summary += f", T = {config.window:g} s" if config.law in WINDOW_LAWS else ""
     return Approved(values, regulator, warm_up, summary, warnings)
 
 

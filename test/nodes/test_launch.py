@@ -24,7 +24,7 @@ def launch(*arguments):
     [("unstable_lti", None), ("dc_motor", "dc_motor_n50"), ("simulation", "servo")],
 )
 def test_both_controllers_run_to_the_end_and_everything_shuts_down(tmp_path, file, config):
-    arguments = ["controller:=both", "speed:=0", f"csv:={tmp_path}"]
+    arguments = ["controller:=both", "law:=exact", "speed:=0", f"csv:={tmp_path}"]
     done = launch(f"{file}.launch.py", *arguments, *([f"config:={config}"] if config else []))
     assert done.returncode == 0 and done.stdout.count("finished cleanly") == 4
     for name, law in (("mfr", "exact"), ("lqr", "lqr")):
