@@ -4,7 +4,6 @@ import argparse
 import time
 
 import rclpy
-from rclpy.duration import Duration
 from rclpy.utilities import remove_ros_args
 from std_msgs.msg import Float64MultiArray
 
@@ -20,9 +19,9 @@ def main() -> None:
     print(f"Waiting for a subscriber on {publisher.topic_name}.")
     while not publisher.get_subscription_count():
         time.sleep(0.1)
-    time.sleep(1)  # until the subscriber has seen us too
-    publisher.publish(Float64MultiArray(data=values))
-    publisher.wait_for_all_acked(Duration(seconds=2))
+    for _ in range(3):  # what is sent before the subscriber has seen us too is lost
+        publisher.publish(Float64MultiArray(data=values))
+        time.sleep(1)
     rclpy.shutdown()
 
 

@@ -30,8 +30,8 @@ One ROS 2 parameter file serves the nodes and the `mfr` command. An unknown key 
 `[[4, -3], [1, 0]]` are read too. A number or a flat list serves wherever it is unambiguous.
 
 **An entry** is an expression with `+ - * / ^ **`, `pi`, `e`, the names in `model.constants`, and
-`t` where the table says so. Constants may use `t` and each other. `step(t, t0)` is 1 from t0 on, and
-`pulse(t, t0, t1)` from t0 until t1. The functions are:
+`t` where the table says so. Constants may use `t` and each other. `step(t, t0)` is 1 from t0 on,
+and `pulse(t, t0, t1)` from t0 until t1. The functions are:
 {", ".join(f"`{name}`" for name in expressions.FUNCTIONS)}.
 
 **A file** may be UTF-8, UTF-16 or UTF-32, with any line ends.

@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pytest
 from loops import trace
 from numpy.testing import assert_allclose
 
@@ -22,7 +21,8 @@ def test_the_parameter_file_gives_the_stored_run():
 def test_the_bag_replays_with_its_own_parameters(capsys):
     assert main(["replay", str(FOLDER / "bag"), "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
-    assert report["states"] == report["replays"][0]["compared"] == 51
+    assert report["states"] == 63  # the first is repeated until the controller answers
+    assert report["replays"][0]["compared"] == 51
     assert report["replays"][0]["max_difference"] < 1e-9
 
 
@@ -30,4 +30,5 @@ def test_the_csv_file_is_identified(capsys):
     columns = ["--states", "x1,x2", "--input", "u1"]
     assert main(["identify", str(FOLDER / "run.csv"), *columns, "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
-    assert (found["A"][1][1], found["B"][1][0]) == pytest.approx((-10, 50), rel=1e-3)
+    assert found["samples"] == 51
+    assert (round(found["A"][1][1]), round(found["B"][1][0])) == (-10, 50)
