@@ -12,8 +12,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from tqdm import tqdm
-
+from mfr_controller.cli.progress import progress_bar
 from mfr_controller.errors import InputError, MfrError
 
 _PROGRESS = re.compile(r"\bStep (\d+) of \d+")
@@ -27,15 +26,7 @@ class Processes:
         self._nodes: list[tuple[str, subprocess.Popen[str], bool]] = []
         self._readers: list[threading.Thread] = []
         self._done: dict[int, int] = {}
-        self._bar = tqdm(
-            total=steps,
-            unit=" steps",
-            delay=2,
-            leave=False,
-            mininterval=1,
-            disable=None,
-            smoothing=0,
-        )
+        self._bar = progress_bar(total=steps, smoothing=0)
         self._interrupted = False
 
     def __enter__(self) -> Processes:

@@ -13,16 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     configs = read_configs(args)
-    from tqdm import tqdm
-
     from mfr_controller.analysis.simulate import Simulation
+    from mfr_controller.cli.progress import progress_bar
 
     simulations = [Simulation(config) for config in configs]
     runs = [
-        simulation.run(
-            partial(tqdm, desc=config.law, unit=" steps", delay=2, leave=False, mininterval=0.5),
-            errors=bool(args.csv or args.plot),
-        )
+        simulation.run(partial(progress_bar, desc=config.law), errors=bool(args.csv or args.plot))
         for config, simulation in zip(configs, simulations)
     ]
     return report_runs(args, runs)
