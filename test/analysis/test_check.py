@@ -51,13 +51,15 @@ def test_the_lqrs_margins_are_python_controls(R):
     margins = check(UNSTABLE, {"controller.law": "lqr", "lqr.R": R}).margins
     Ad, Bd = zoh([[4, -3], [1, 0]], [[2], [0]], 0.02)
     loop = control.ss(Ad, Bd, control.dlqr(Ad, Bd, np.eye(2), R)[0], 0, 0.02)
-    response = control.frd(loop, np.geomspace(0.01, math.pi / 0.02 * (1 - 1e-9), 3000), smooth=True)
+    frequencies = np.geomspace(0.01, math.pi / 0.02 * (1 - 1e-9), 3000)
+    values = loop(np.exp(0.02j * frequencies))
+    response = control.FRD(values, frequencies, smooth=True)
     gains, phases, _, _, crossovers, _ = control.stability_margins(response, returnall=True)
     assert margins.gain_low == pytest.approx(max(gains[gains < 1]), rel=1e-4)
     assert margins.gain_high == pytest.approx(-1 / loop(-1).real, rel=1e-6)
     assert margins.phase == pytest.approx(abs(phases).min(), rel=1e-4)
     assert margins.delay == pytest.approx(min(np.radians(phases % 360) / crossovers), rel=1e-4)
-    assert margins.peak_sensitivity == pytest.approx(1 / (1 + response).magnitude.min(), rel=1e-3)
+    assert margins.peak_sensitivity == pytest.approx(1 / abs(1 + values).min(), rel=1e-3)
 
 
 def grows(values, changes):
