@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import gc
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
+from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
@@ -53,14 +56,19 @@ def main(name: str, arguments: Sequence[str]) -> int:
 
 
 def make_executor() -> Any:
-    """Return the quickest executor that this distribution has."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        from rclpy.executors import SingleThreadedExecutor
+    """Return the quickest executor that can run retuning's coroutines.
 
-        return SingleThreadedExecutor()
-    return EventsExecutor()
+    The EventsExecutor of Jazzy and of early Kilted raises on one, which would end the node.
+    """
+    from rclpy.executors import SingleThreadedExecutor
+
+    with suppress(ImportError):
+        from rclpy.experimental import EventsExecutor
+
+        release = tuple(map(int, re.findall(r"\d+", version("rclpy"))))
+        if (9, 1, 2) <= release < (10,) or release >= (10, 1):
+            return EventsExecutor()
+    return SingleThreadedExecutor()
 
 
 def _run(node_class: Any, arguments: Sequence[str], stopping: Callable[[], bool]) -> int:
