@@ -23,7 +23,7 @@ IDENTIFY = "import sys; from mfr_controller.cli.main import main; sys.exit(main(
 LOAD = "import sys, numpy; numpy.loadtxt(sys.argv[1], delimiter=',', skiprows=1)"
 
 
-def write_log(path, rows):
+def write_log(path: Path, rows: int) -> None:
     """Log random steps with noise on the input too, so that it changes at every sample."""
     gain, time_constant, friction, offset, delay = TRUTH.values()
     random = np.random.default_rng(0)
@@ -38,7 +38,7 @@ def write_log(path, rows):
     np.savetxt(path, np.transpose(columns), "%.4f", ",", header="t,u,velocity", comments="")
 
 
-def measure(program, *arguments):
+def measure(program: str, *arguments: object) -> tuple[bytes, float, float]:
     """Return the output, seconds and peak megabytes of a Python process."""
     start = time.perf_counter()
     command = [sys.executable, "-c", program, *map(str, arguments)]
@@ -50,7 +50,7 @@ def measure(program, *arguments):
     return output, time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000, help="the longest log")
     longest = parser.parse_args().rows

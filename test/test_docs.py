@@ -53,7 +53,7 @@ def test_links_lead_somewhere(page):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
         text = target.read_text(encoding="utf-8") if anchor and target.exists() else ""
-        titles = [t.lower().replace(" ", "-") for t in re.findall(r"^#+ (.*)$", text, re.MULTILINE)]
-        if not target.exists() or (anchor and anchor not in titles):
+        titles = re.findall(r"^#+ (.*)$", re.sub(r"[^\w\s#-]", "", text.lower()), re.MULTILINE)
+        if not target.exists() or (anchor and anchor.replace("-", " ") not in titles):
             broken.append(link)
     assert broken == []
