@@ -93,7 +93,7 @@ def main() -> None:
         with np.errstate(all="ignore"):  # the search tries loops that diverge
             results = [tune(case, law, arguments.effort, arguments.seed) for law in laws]
         print(*table(case, results), "", sep="\n", flush=True)
-        summary += verdicts(name, case, results)
+        summary += () if arguments.law else verdicts(name, case, results)
     print(*summary, sep="\n")
 
 

@@ -28,7 +28,7 @@ class Entrant(NamedTuple):
     size: int  # how many numbers are searched
     build: Callable[[Array], Regulator]
     windowed: bool = False  # whether the first number sets a window or a deadline
-    searches: int = 1  # from different seeds; the best counts
+    starts: tuple[float, ...] = (0.0,)  # one search from each, added to the first number
 
 
 def window_steps(case: Case, number: float) -> int:
@@ -46,8 +46,9 @@ def entrants(case: Case) -> list[Entrant]:
         Entrant("exact", 1, laws.exact, windowed=True),
         Entrant("exact, tuned", 2 + diagonal + friction, laws.tuned_exact, windowed=True),
         Entrant("trapezoid", 1, laws.trapezoid, windowed=True),
-        Entrant("LQR", full + len(case.config.wiring.track) + friction, laws.lqr, searches=3),
-        Entrant("PID", 5 + friction, laws.pid, searches=3),
+        Entrant("LQR", full + len(case.config.wiring.track) + friction, laws.lqr, starts=(0,) * 3),
+        # The PID has good tunings far apart: gentle ones, and stiff ones that lean on the clip.
+        Entrant("PID", 5 + friction, laws.pid, starts=(0, 0.5, 1, 1, 1.5, 1.5)),
         Entrant("MPC", 1 + full + friction, laws.mpc),
         Entrant("MPC, terminal", 2 + diagonal + friction, laws.terminal_mpc, windowed=True),
     ]

@@ -38,7 +38,8 @@ def tune(case: Case, entrant: Entrant, effort: int, seed: int) -> Result:
     if entrant.size > 1:
         count = effort * entrant.size // (2 if case.mujoco else 1)
         own = partial(cost, case, entrant)
-        z = min((minimise(own, z, count, seed + i) for i in range(entrant.searches)), key=own)
+        guesses = [z + start * np.eye(len(z))[0] for start in entrant.starts]
+        z = min((minimise(own, g, count, seed + i) for i, g in enumerate(guesses)), key=own)
 
     regulator = entrant.build(z)
     sensitivity = peak_sensitivity(regulator)
