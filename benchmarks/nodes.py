@@ -18,6 +18,12 @@ from mfr_controller.nodes.main import make_executor
 from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE, ArrayMessage
 from mfr_controller.runtime.tags import Tag
 
+NODES = {
+    "mfr_node": processes.MFR_NODE,
+    "echo": processes.ECHO_NODE,
+    "plain_echo": [*processes.ECHO_NODE, "--plain"],
+}
+
 
 class Link:
     """Sends states to one node. It has no plant, so the node's own cost shows in full."""
@@ -44,15 +50,13 @@ class Link:
         self._answered = True
 
 
-def connect(stack: ExitStack, node: Any, executor: Any, dt: float) -> dict[str, Link]:
+def connect(stack: ExitStack, node: Any, executor: Any, dt: float, *names: str) -> dict[str, Link]:
     # The states are open loop, so the plant must be one whose controller is stable by itself.
     settings = [f"controller.dt:={dt}", "model.A:='-1, -3; 1, 0'", "controller.u_max:=50.0"]
     ros = ["--params-file", "unstable_lti", *(word for s in settings for word in ("-p", s))]
     links, suffix = {}, round(1 / dt)
-    for name, command, arguments in (
-        ("mfr_node", processes.MFR_NODE, ros),
-        ("echo", processes.ECHO_NODE, []),
-    ):
+    for name in names:
+        command, arguments = NODES[name], ros if name == "mfr_node" else []
         stack.enter_context(processes.running(command, f"/{name}_{suffix}", *arguments))
         links[name] = Link(node, executor, f"/{name}_{suffix}", dt)
     for link in links.values():
@@ -69,9 +73,10 @@ def round_trips(links: dict[str, Link], turns: int = 60, length: int = 300) -> N
             for _ in range(length):
                 link.exchange(1.0)
             rates[name].append(length / (time.perf_counter() - began))
-    ratio = np.median(np.divide(rates["mfr_node"], rates["echo"]))
-    medians = ", ".join(f"{name} {np.median(own):.0f}" for name, own in rates.items())
-    print(f"Lockstep round trips per second: {medians}; ratio {ratio:.2f}")
+    print("Lockstep round trips per second, and mfr_node's as a multiple")
+    for name, own in rates.items():
+        ratio = np.median(np.divide(rates["mfr_node"], own))
+        print(f"  {name:12} {np.median(own):6.0f}  {ratio:.2f}×")
 
 
 def deadlines(links: dict[str, Link], executor: Any, minutes: float, dt: float) -> None:
@@ -95,10 +100,11 @@ def main() -> None:
     node, executor = rclpy.create_node("benchmark"), make_executor()
     executor.add_node(node)
     with ExitStack() as stack:
-        round_trips(connect(stack, node, executor, 0.0005))
+        round_trips(connect(stack, node, executor, 0.0005, *NODES))
     if minutes:
         with ExitStack() as stack:
-            deadlines(connect(stack, node, executor, 0.005), executor, minutes, 0.005)
+            links = connect(stack, node, executor, 0.005, "mfr_node", "echo")
+            deadlines(links, executor, minutes, 0.005)
     executor.shutdown()
     node.destroy_node()
     rclpy.shutdown()

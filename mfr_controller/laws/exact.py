@@ -40,6 +40,7 @@ class Exact(Law):
         self._rest = np.zeros(self._size)
         self._excess: Array | None = None
         self._moving = 0  # steps until `moves` is all zeros, when it can be left out
+        self._age = self._moves_age = 0  # the lags of the oldest rows that may not be zero
 
     def command(self, x: Array, t: float, target: Target) -> Array:
         both = self._predictor(x)
@@ -47,11 +48,13 @@ class Exact(Law):
         p = self._p = both[self._n :]
         if self._moving or target is not self._target or self._excess is not None:
             self._push_move(p, target)
-            own = self._on_moves(self._moves)
+            newest = min(self._horizon - self._moving, self._horizon - 1)
+            own = self._on_moves(self._moves, newest, self._moves_age)
             own += self._steady
         else:
             own = self._steady
-        u = self._on_loads(self._loads)
+        u = self._on_loads(self._loads, 0, self._age)
+        self._age += 1
         u -= self._K.dot(p)
         u += own
         return u
@@ -75,6 +78,7 @@ class Exact(Law):
     def _push_move(self, p: Array, target: Target) -> None:
         row = self._moves.push()
         row[:] = 0.0
+        self._moves_age = self._moves_age + 1 if self._moving else 0
         self._moving -= 1
         if target is not self._target:
             before = p if self._target is None else self._rest

@@ -6,6 +6,7 @@ from mfr_controller.arrays import Array, frozen
 
 # BLAS hands longer products to its threads, whose wake-up time is unbounded.
 _LONGEST_PRODUCT = 9000
+_EVERY_LAG = 10**9
 
 
 class Window:
@@ -41,16 +42,19 @@ class Taps:
         matrix = np.swapaxes(taps, 0, 1).reshape(taps.shape[1], -1)
         pieces = -(-matrix.size // _LONGEST_PRODUCT)
         width = -(-matrix.shape[1] // pieces)
+        self._row, self._piece = taps.shape[2], width
         parts = [slice(start, start + width) for start in range(0, matrix.shape[1], width)]
         self._pieces = [(part, frozen(matrix[:, part])) for part in parts]
         self._whole = self._pieces[0][1] if len(parts) == 1 else None
 
-    def __call__(self, window: Window) -> Array:
+    def __call__(self, window: Window, first: int = 0, last: int = _EVERY_LAG) -> Array:
+        """The caller may promise that the rows before lag `first` and after `last` are zero."""
         rows = window.flat()
         if self._whole is not None:
             return self._whole.dot(rows)
+        begin, end = first * self._row // self._piece, (last + 1) * self._row // self._piece
         total = None
-        for part, matrix in self._pieces:
+        for part, matrix in self._pieces[begin : end + 1]:
             term = matrix.dot(rows[part])
             total = term if total is None else total + term
         assert total is not None

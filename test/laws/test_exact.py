@@ -136,3 +136,10 @@ def test_the_shipped_examples_end_on_their_reference(name):
     assert_allclose(
         run.x[-1, configure(name).wiring.track], run.r[-1], atol=1e-3 if "arm" in name else 1e-9
     )
+
+
+def test_a_window_summed_in_pieces_gives_the_same_run(monkeypatch):
+    """Steps, clips and a load, with pieces that are skipped while their rows are zero."""
+    whole = trace("servo", {"controller.delay": 0.003})
+    monkeypatch.setattr("mfr_controller.laws.window._LONGEST_PRODUCT", 37)
+    assert_allclose(trace("servo", {"controller.delay": 0.003}).u, whole.u, atol=1e-10)
