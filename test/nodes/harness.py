@@ -149,11 +149,14 @@ class Motor:
         while len(self.heard) == count and time.monotonic() < give_up:
             self._ros.spin()
         if len(self.heard) > count:
+            drained = time.monotonic() + 0.3 * (not self.inputs)
+            while time.monotonic() < drained:  # late answers to earlier tries would read as a delay
+                self._ros.spin()
             self.inputs.append(self.command / self._scale)
             u = self.inputs[-1] + self.load
             self.x = (self._plant[0] @ self.x + self._plant[1][:, 0] * u).tolist()
             self.steps += 1
-        elif not self.heard:  # the answer may have gone out before the topics were matched
+        elif not self.inputs:  # the answer may have gone out before the topics were matched
             self.steps += 1
 
     def aim(self, position, condition):
