@@ -109,7 +109,9 @@ def choose_topics(
         taken.add(find_command(set()))
     state = bag.find((JOINT_STATE, FLOAT_ARRAY), state_topic, prefer=_STATE_NAMES, exclude=taken)
     assert state is not None
-    command = find_command(named("reference", *_STATE_NAMES) | {state})
+    sibling = state.removesuffix(last_part(state)) + "commands"
+    others = named("commands") - {sibling} if sibling in bag.topics else set()
+    command = find_command(named("reference", *_STATE_NAMES) | {state} | others)
     if command == state:
         raise InputError(
             f"{bag.path}: {state} cannot be both the state and the command. "

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pytest
+from loops import figures
 from numpy.testing import assert_allclose
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -61,6 +62,20 @@ def test_a_run_equals_the_simulation_and_its_bag_replays_exactly(ros, capsys, ar
     before = {file: file.read_bytes() for file in bag.iterdir()}
     assert main(["run", *arguments, "--record", str(bag)]) == 2
     assert {file: file.read_bytes() for file in bag.iterdir()} == before
+
+
+def test_two_laws_on_two_joints_share_a_bag_and_each_replays(ros, capsys):
+    bag = ros.folder / "bag"
+    runs = run(ros, "pendulum", "--law", "exact", "--law", "lqr", "--record", bag)
+    for each in runs:
+        assert each["rms_u"] == pytest.approx(
+            figures("pendulum", {"controller.law": each["law"]})["rms_u"], abs=1e-12
+        )
+        topic = f"/{each['law']}/joint_states"
+        assert main(["replay", str(bag), "--state-topic", topic, "--json"]) == 0
+        (replay,) = json.loads(capsys.readouterr().out)["replays"]
+        assert (replay["law"], replay["max_difference"]) == (each["law"], 0)
+    assert len(runs) == 2
 
 
 def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far(ros):
