@@ -97,8 +97,6 @@ def _recorded(session: Session, times: Array, tags: Any, m: int, warnings: list[
     if any(tag for _, tag, _ in commands):
         answers = {tag: u for _, tag, u in commands}
         return np.array([answers.get(tag, missing) for tag in tags])
-    if session.lockstep and len(commands) == len(times):  # Float64 carries no tag
-        return np.array([u for *_, u in commands])
     # Otherwise, the command in force halfway to the next step.
     last = np.median(np.diff(times)) if len(times) > 1 else 0.0
     halfway = times + np.diff(times, append=times[-1] + last) / 2

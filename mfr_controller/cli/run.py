@@ -48,6 +48,7 @@ def run(args: argparse.Namespace) -> int:
 def _run_nodes(configs: list[Config], files: list[Path], record: Path | None) -> None:
     from mfr_controller.cli.processes import Processes
     from mfr_controller.config.files import Sections, format_sections
+    from mfr_controller.config.load import values_for_simulation
 
     # A namespace of its own keeps a simulation away from any robot on the same network.
     root = f"/mfr_run_{os.getpid()}"
@@ -55,7 +56,7 @@ def _run_nodes(configs: list[Config], files: list[Path], record: Path | None) ->
     with Processes(sum(config.scenario.steps + 1 for config in configs)) as processes:
         topics = []
         for config, file in zip(configs, files):
-            values = {**config.values, "use_sim_time": None}
+            values = values_for_simulation(config)
             values["node.recorder"] = "record_node" if record else None
             values["simulation.duration"] = config.scenario.steps * config.dt
             sections: Sections = {"/**": values, "/**/plant_node": {"simulation.csv": str(file)}}

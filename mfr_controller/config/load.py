@@ -138,6 +138,15 @@ def make_config(
         )
 
 
+def values_for_simulation(config: Config) -> dict[str, Any]:
+    """Return the values as nodes beside plant_node need them.
+
+    It publishes no /clock, and in lockstep it needs the tag that only an array can carry.
+    """
+    tagged = {"commands.type": None} if config.scenario.lockstep else {}
+    return {**config.values, "use_sim_time": None, **tagged}
+
+
 def most_steps(model: LinearModel) -> int:
     """Return the longest window, in steps, that a model of this size may have."""
     return min(MAX_WINDOW_STEPS, MAX_DESIGN_SIZE // (2 * model.n + model.m) ** 2)

@@ -16,7 +16,7 @@ from launch_ros.actions import Node
 
 from mfr_controller.config.excitation import read_excitation
 from mfr_controller.config.files import format_sections, parse_overrides
-from mfr_controller.config.load import load_values, make_config
+from mfr_controller.config.load import load_values, make_config, values_for_simulation
 from mfr_controller.errors import InputError, suggestion
 from mfr_controller.logs.bag_writer import require_new
 
@@ -73,7 +73,6 @@ def _simulation(arguments: Arguments) -> list[Any]:
     choice = _choice(arguments, ("mfr", "lqr", "both"))
     spaces = ["mfr", "lqr"] if choice == "both" else [choice]
     values = _values(arguments, mode="simulation.mode", speed="simulation.speed")
-    values["use_sim_time"] = None  # the plant publishes no /clock
     running = set(spaces)
 
     def on_plant_exit(space: str) -> Callable[..., Any]:
@@ -88,11 +87,11 @@ def _simulation(arguments: Arguments) -> list[Any]:
         own = {**values, "controller.law": "lqr"} if space == "lqr" else dict(values)
         if arguments["csv"]:
             own["simulation.csv"] = str(Path(arguments["csv"]).absolute() / f"{space}.csv")
-        wiring = make_config(own, f"{arguments['config']}: ").wiring
-        file = _file(arguments, own)
+        config = make_config(own, f"{arguments['config']}: ")
+        file = _file(arguments, values_for_simulation(config))
         actions.append(_node(f"{space}_node", space, file, _shutdown))
         actions.append(_node("plant_node", space, file, on_plant_exit(space)))
-        names = (wiring.state_topic, "reference", "commands", "parameters")
+        names = (config.wiring.state_topic, "reference", "commands", "parameters")
         topics += [f"/{space}/{name}" for name in names]
     return _recorder(arguments, topics) + actions
 

@@ -18,7 +18,7 @@ from std_msgs.msg import Float64MultiArray
 
 from mfr_controller.arrays import LARGEST, Array
 from mfr_controller.config.load import make_config
-from mfr_controller.errors import located
+from mfr_controller.errors import InputError, located
 from mfr_controller.logs.output import check_writable
 from mfr_controller.nodes import topics
 from mfr_controller.nodes.parameters import Start, declare
@@ -39,6 +39,11 @@ class PlantNode(Node):
         config = make_config(declare(self, start, "model.A"), start.source)
         self._scenario, self._wiring = scenario, wiring = config.scenario, config.wiring
         with located(start.source):
+            if scenario.lockstep and wiring.scalar_commands:
+                raise InputError(
+                    "commands.type is float64, which cannot say which sample it answers. "
+                    "Use array, or set simulation.mode: free."
+                )
             self._plant = SimulatedPlant(scenario, wiring)
         if scenario.csv:
             check_writable(Path(scenario.csv))
@@ -113,7 +118,7 @@ class PlantNode(Node):
         lockstep = self._scenario.lockstep
         if self._tag is None or self._plant.finished:
             return
-        if lockstep and not wiring.scalar_commands and read_tag(message) != self._tag:
+        if lockstep and read_tag(message) != self._tag:
             return  # a safe command, or a repeated answer
         if self._began is None:
             self._began, self._due = now, math.inf

@@ -47,7 +47,7 @@ def test_the_motor_matches_an_independent_prototype(ros):
     ids=["joint states and a stream", "a varying model and an array"],
 )
 def test_a_run_equals_the_simulation_and_its_bag_replays_exactly(ros, capsys, arguments):
-    arguments = [*arguments, "--set", "simulation.noise=0.01"]
+    arguments = [*arguments, "--set", "simulation.noise=0.01", "--set", "commands.type=float64"]
     live, offline, bag = (ros.folder / name for name in ("live.csv", "offline.csv", "bag"))
     run(ros, *arguments, "--csv", live, "--record", bag)
     assert main(["simulate", *arguments, "--csv", str(offline)]) == 0

@@ -135,6 +135,11 @@ def test_a_node_refuses_a_bad_file_in_the_commands_words(ros, capsys, node, old,
     assert capsys.readouterr().err in process.output
 
 
+def test_a_lockstep_plant_refuses_commands_that_carry_no_tag(ros):
+    process = ros.start("plant_node", "servo", {"commands.type": "float64"})
+    assert process.end() == 2 and "simulation.mode: free" in process.output
+
+
 def test_a_file_under_another_nodes_name_is_refused(ros):
     file = ros.folder / "other.yaml"
     file.write_text(SERVO.replace("/**", "/elbow"))
