@@ -88,6 +88,11 @@ def read_columns(
     return BagColumns(columns | inputs, notes, parameters)
 
 
+def sibling(topic: str, name: str) -> str:
+    """Return the topic of this name in another topic's namespace."""
+    return topic.removesuffix(last_part(topic)) + name
+
+
 def choose_topics(
     bag: Bag, state_topic: str | None = None, command_topic: str | None = None
 ) -> tuple[str, str | None]:
@@ -109,8 +114,8 @@ def choose_topics(
         taken.add(find_command(set()))
     state = bag.find((JOINT_STATE, FLOAT_ARRAY), state_topic, prefer=_STATE_NAMES, exclude=taken)
     assert state is not None
-    sibling = state.removesuffix(last_part(state)) + "commands"
-    others = named("commands") - {sibling} if sibling in bag.topics else set()
+    own = sibling(state, "commands")
+    others = named("commands") - {own} if own in bag.topics else set()
     command = find_command(named("reference", *_STATE_NAMES) | {state} | others)
     if command == state:
         raise InputError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mfr_controller.logs.bag_columns import choose_topics
+from mfr_controller.logs.bag_columns import choose_topics, sibling
 from mfr_controller.logs.bag_reader import FLOAT_ARRAY, JOINT_STATE, STRING, Bag, last_part
 from mfr_controller.runtime.tags import read_tag
 
@@ -42,8 +42,8 @@ def find_topics(
 
     def beside(name: str, kind: str) -> str | None:
         found = [t for t, info in bag.topics.items() if last_part(t) == name and info.type == kind]
-        sibling = state.removesuffix(last_part(state)) + name
-        return sibling if sibling in found else found[0] if len(found) == 1 else None
+        own = sibling(state, name)
+        return own if own in found else found[0] if len(found) == 1 else None
 
     if reference is not None:
         reference = bag.find(FLOAT_ARRAY, reference, "--reference-topic")
