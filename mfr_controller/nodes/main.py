@@ -58,7 +58,8 @@ def main(name: str, arguments: Sequence[str]) -> int:
 def make_executor() -> Any:
     """Return the quickest executor that can run retuning's coroutines.
 
-    The EventsExecutor of Jazzy and of early Kilted raises on one, which would end the node.
+    Jazzy's EventsExecutor raises on one, which would end the node. That of 9.1.2 does not, and
+    Rolling has the same fix.
     """
     from rclpy.executors import SingleThreadedExecutor
 
