@@ -41,6 +41,7 @@ setup(
             "build",
             "control",
             "hypothesis",
+            "import-linter",
             "mujoco",
             "mypy",
             "osqp",

@@ -19,10 +19,10 @@ from timing import best_seconds, step_times
 from mfr_controller import load_controller
 from mfr_controller.analysis.check import check_design
 from mfr_controller.analysis.report import as_data
-from mfr_controller.analysis.simulate import Simulation
+from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config
-from mfr_controller.plant.discretise import SampledModel
-from mfr_controller.runtime.design import design
+from mfr_controller.plant.sampling import SampledModel
+from mfr_controller.simulation.simulate import Simulation
 
 Step = Callable[[int], object]
 

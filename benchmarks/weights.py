@@ -12,7 +12,7 @@ from rivals.cases import CASES
 from rivals.entrants import entrants
 from rivals.tuning import tune
 
-from mfr_controller.laws import exact_design
+from mfr_controller.control.laws import exact_design
 
 CHOICES = {
     "the defaults": ({}, {}),

@@ -3,7 +3,8 @@
 from itertools import groupby
 from pathlib import Path
 
-from mfr_controller.config import expressions, files, schema
+from mfr_controller.config import files, schema
+from mfr_controller.text import expressions
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 

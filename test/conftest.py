@@ -13,6 +13,8 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 
 from hypothesis import settings
 
+pytest_plugins = ["identification.fixtures"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

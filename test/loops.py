@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import cont2discrete
 
 from mfr_controller.analysis.metrics import summarise
-from mfr_controller.analysis.simulate import simulate
 from mfr_controller.config.load import load_config, make_config
+from mfr_controller.simulation.simulate import simulate
 
 SERVO = {
     "model.A": "0, 1; 0, -10",

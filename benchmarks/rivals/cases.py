@@ -8,7 +8,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config, load_values, make_config
-from mfr_controller.plant.discretise import SampledModel, Step
+from mfr_controller.plant.sampling import SampledModel, Step
 
 from .mpc import resting_condition
 

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, make_config
+from mfr_controller.control.laws.base import Law
+from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import DesignError
-from mfr_controller.laws.base import Law
-from mfr_controller.laws.targets import Targets
+from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.plant.scaling import reach
-from mfr_controller.runtime.design import design
-from mfr_controller.runtime.regulator import Regulator
 
 from .cases import Case
 from .mpc import Mpc, TerminalMpc
@@ -142,5 +142,5 @@ class _Laws:
         config, sampled = self._plain, self._case.sampled
         if self._case.mujoco:
             config = self._config(self._window(0.0) | self._friction(z))
-        targets = Targets(sampled, config.wiring.track, config.weights.R)
+        targets = SteadyStates(sampled, config.wiring.track, config.weights.R)
         return Regulator(sampled, config.wiring, targets, law, None, config.friction)

@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.linalg import solve_discrete_are
 
 from mfr_controller.arrays import Array
+from mfr_controller.control.laws.base import Law
+from mfr_controller.control.predictor import Predictor
 from mfr_controller.errors import DesignError
-from mfr_controller.laws.base import Law
-from mfr_controller.laws.predictor import Predictor
-from mfr_controller.laws.targets import Target
-from mfr_controller.plant.discretise import SampledModel, Step
+from mfr_controller.motion.steady_states import Target
+from mfr_controller.plant.sampling import SampledModel, Step
 
 HORIZON = 30  # steps with constraints; the cost runs for ever
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.laws.base import Law
-from mfr_controller.laws.targets import Target
+from mfr_controller.control.laws.base import Law
+from mfr_controller.motion.steady_states import Target
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 
 from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array
-from mfr_controller.runtime.loop import Runtime
-from mfr_controller.runtime.pilot import Control
-from mfr_controller.runtime.regulator import Regulator
+from mfr_controller.control.regulator import Regulator
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.supervisor import Supervisor
 
 from .cases import Case
 
@@ -92,13 +92,13 @@ def run_arm(
     """Return the errors and commands of a step and then a load, each so long, and one count."""
     example = _arm_example()
     arm, period = example["Arm"](seed=seed), round(1e9 * example["PERIOD"])
-    runtime = Runtime(Control(regulator), regulator.wiring, lambda _: None)
-    runtime.reference([step], 0.0)
+    supervisor = Supervisor(BumplessRegulator(regulator), regulator.wiring, lambda _: None)
+    supervisor.reference([step], 0.0)
     errors, inputs = np.zeros((2, 2 * samples))
     for k in range(2 * samples):
         if (y := arm.measure()) is not None:
-            runtime.sample(y, (k + 1) * period, 0.0)
-        errors[k], inputs[k] = arm.angle - step, runtime.command[0]
+            supervisor.sample(y, (k + 1) * period, 0.0)
+        errors[k], inputs[k] = arm.angle - step, supervisor.command[0]
         arm.advance(inputs[k], ARM_LOAD * (k >= samples))
     return errors.reshape(2, -1), inputs.reshape(2, -1), example["COUNT"]
 

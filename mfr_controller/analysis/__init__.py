@@ -1,1 +1,1 @@
-"""Closed-loop simulation, metrics, the design check and plots."""
+"""The design check, margins, metrics and plots."""

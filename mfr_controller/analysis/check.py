@@ -12,11 +12,11 @@ from mfr_controller.analysis.margins import Margins, Robustness, robustness, wor
 from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.analysis.responses import Experiments, Motion, headroom
 from mfr_controller.arrays import Array
+from mfr_controller.config.design import design
 from mfr_controller.config.load import WINDOW_LAWS, Config
+from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import DesignError, located
 from mfr_controller.plant.modes import Mode, modes
-from mfr_controller.runtime.design import design
-from mfr_controller.runtime.regulator import Regulator
 
 MOST_LEFT = 0.05  # of a start, at T, for a fixed-time law
 _THIN_SENSITIVITY = 3.0

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from mfr_controller.arrays import Array
 from mfr_controller.errors import InputError
-from mfr_controller.estimation.validation import Trace
+from mfr_controller.identification.validation import FitTrace
 from mfr_controller.logs.output import replacing
 
 _BINS = 3000
@@ -25,7 +25,7 @@ def check_plot_format(path: Path) -> None:
 
 
 def fit_figure(
-    traces: Sequence[Trace], outputs: Sequence[str], inputs: Sequence[str], title: str
+    traces: Sequence[FitTrace], outputs: Sequence[str], inputs: Sequence[str], title: str
 ) -> Figure:
     """Draw each output with the model's, then the errors and the inputs. Runs lie end to end."""
     heights = [2.0] * len(outputs) + [1.0, 1.0]

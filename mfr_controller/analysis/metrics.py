@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mfr_controller.analysis.simulate import Run
 from mfr_controller.arrays import Array
+from mfr_controller.simulation.simulate import SimulationResult
 
 
 def settling_time(t: Array, error: Array, band: float) -> float | None:
@@ -19,7 +19,7 @@ def settling_time(t: Array, error: Array, band: float) -> float | None:
     return None if outside[-1] + 1 == len(t) else round(float(t[outside[-1] + 1] - t[0]), 12)
 
 
-def summarise(run: Run) -> dict[str, Any]:
+def summarise(run: SimulationResult) -> dict[str, Any]:
     """Return the RMS of each state and input over all samples, and how the first event settles.
 
     The error is the norm over the tracked states, or over all if none is. The first event is the

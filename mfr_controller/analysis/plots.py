@@ -11,10 +11,10 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from mfr_controller.analysis.check import Report
-from mfr_controller.analysis.simulate import Run
 from mfr_controller.arrays import Array
 from mfr_controller.errors import InputError
 from mfr_controller.logs.output import replacing
+from mfr_controller.simulation.simulate import SimulationResult
 
 _MOST_PANELS = 12  # of states; the CSV file has them all
 _FLOOR = 1e-17
@@ -26,7 +26,7 @@ def require_format(path: Path) -> None:
         raise InputError(f"{path} is not a picture format. End it with .png, .svg or .pdf.")
 
 
-def plot_runs(path: Path, runs: Sequence[Run]) -> None:
+def plot_runs(path: Path, runs: Sequence[SimulationResult]) -> None:
     """Draw the states, the inputs, the distance from rest and the error estimate of each run."""
     wiring = runs[0].config.wiring
     shown = list(dict.fromkeys([*wiring.track, *range(len(wiring.states))]))[:_MOST_PANELS]

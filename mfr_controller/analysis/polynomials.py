@@ -13,9 +13,9 @@ import numpy as np
 from scipy.fft import rfft
 
 from mfr_controller.arrays import Array
-from mfr_controller.laws.base import convolve
-from mfr_controller.laws.predictor import Predictor
-from mfr_controller.runtime.regulator import Regulator
+from mfr_controller.control.laws.base import convolve
+from mfr_controller.control.predictor import Predictor
+from mfr_controller.control.regulator import Regulator
 
 _CHUNK = 2_000_000  # complex numbers in memory at a time
 _Function = Callable[[Array, Array], Array]  # of the plant and the law at some frequencies

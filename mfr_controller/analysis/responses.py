@@ -9,9 +9,9 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.models import Friction
-from mfr_controller.config.wiring import Wiring
-from mfr_controller.plant.discretise import Step
-from mfr_controller.runtime.regulator import Regulator
+from mfr_controller.config.signals import Wiring
+from mfr_controller.control.regulator import Regulator
+from mfr_controller.plant.sampling import Step
 
 
 class Motion(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 
 from mfr_controller.analysis.responses import Experiments, headroom
 from mfr_controller.arrays import finite_vector
+from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, load_config, make_config, most_steps
 from mfr_controller.errors import DesignError, InputError, located
-from mfr_controller.runtime.design import design
 
 
 def shortest_window(

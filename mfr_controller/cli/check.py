@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _shortest(config: Config, step: Any) -> float:
     from mfr_controller.analysis.sizing import shortest_for
-    from mfr_controller.config.matrices import parse_matrix
+    from mfr_controller.text.matrices import parse_matrix
 
     with located("--step: "):
         values = parse_matrix(step)()

@@ -14,8 +14,8 @@ from mfr_controller.config.schema import LAWS
 from mfr_controller.errors import InputError
 
 if TYPE_CHECKING:
-    from mfr_controller.analysis.simulate import Run
     from mfr_controller.config.load import Config
+    from mfr_controller.simulation.simulate import SimulationResult
 
 CONFIG_HELP = "a parameter file, or a shipped name such as unstable_lti, dc_motor or servo"
 
@@ -89,7 +89,7 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         print(first.ljust(widths[0]), *cells, sep="  ")
 
 
-def report_runs(args: argparse.Namespace, runs: Sequence[Run]) -> int:
+def report_runs(args: argparse.Namespace, runs: Sequence[SimulationResult]) -> int:
     """Print the table, write the files, and return the exit status."""
     from mfr_controller.analysis.metrics import summarise
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from mfr_controller.errors import InputError, MfrError, located
 
 if TYPE_CHECKING:
-    from mfr_controller.estimation.linear import Linear
-    from mfr_controller.estimation.motor import Motor
+    from mfr_controller.identification.linear.fit import Linear
+    from mfr_controller.identification.motor.fit import Motor
     from mfr_controller.logs.recording import Recording
 
 
@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_arguments(args)
-    from mfr_controller.estimation.report import as_data, as_lines
+    from mfr_controller.identification.report import as_data, as_lines
 
     recording = _open(args)
     for note in recording.notes:
@@ -90,8 +90,8 @@ def _positive(text: str) -> float:
 
 
 def _check_arguments(args: argparse.Namespace) -> None:
-    from mfr_controller.estimation.parameter_file import check_new
     from mfr_controller.logs.output import check_writable
+    from mfr_controller.tuning.parameter_file import check_new
 
     if args.rate and (args.time or args.time_unit):
         raise InputError("--rate takes the place of --time and --time-unit. Give only one.")
@@ -134,8 +134,8 @@ def _open(args: argparse.Namespace) -> Recording:
 
 
 def _fit(recording: Recording) -> tuple[Motor | Linear, list[str]]:
-    from mfr_controller.estimation.linear import fit_linear
-    from mfr_controller.estimation.motor import fit_motor
+    from mfr_controller.identification.linear.fit import fit_linear
+    from mfr_controller.identification.motor.fit import fit_motor
     from mfr_controller.logs.table import quoted
 
     roles = recording.roles
@@ -165,8 +165,8 @@ def _write_csv(path: Path, result: Motor | Linear) -> None:
 
 def _write_plot(path: Path, result: Motor | Linear, recording: Recording) -> None:
     from mfr_controller.analysis.fit_plot import fit_figure, save_figure
-    from mfr_controller.estimation.report import speed_label
-    from mfr_controller.estimation.validation import fit_percent
+    from mfr_controller.identification.report import speed_label
+    from mfr_controller.identification.validation import fit_percent
 
     roles = recording.roles
     outputs = [column.label for column in roles.states] or [speed_label(recording)]
@@ -185,9 +185,9 @@ def _write_parameters(
     """Write the file, add to `warnings` what it assumes, and return the design check's finding."""
     from mfr_controller.analysis.check import check_design
     from mfr_controller.config.load import load_config
-    from mfr_controller.estimation.motor import Motor
-    from mfr_controller.estimation.parameter_file import render, unit_warning, write_new
-    from mfr_controller.estimation.proposal import propose_linear, propose_motor
+    from mfr_controller.identification.motor.fit import Motor
+    from mfr_controller.tuning.parameter_file import render, unit_warning, write_new
+    from mfr_controller.tuning.proposal import propose_linear, propose_motor
 
     if isinstance(result, Motor):
         proposal = propose_motor(result, recording, args.window)

@@ -11,9 +11,9 @@ from mfr_controller.cli import common
 from mfr_controller.errors import InputError, located
 
 if TYPE_CHECKING:
-    from mfr_controller.analysis.replay import Replay
     from mfr_controller.config.load import Config
-    from mfr_controller.logs.session import Session
+    from mfr_controller.logs.bags.session import Session
+    from mfr_controller.simulation.replay import Replay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mfr_controller.analysis.replay import replay
-    from mfr_controller.logs.session import read_session
+    from mfr_controller.logs.bags.session import read_session
+    from mfr_controller.simulation.replay import replay
 
     session = read_session(args.bag, args.state_topic, args.command_topic, args.reference_topic)
     notes = list(session.notes)

@@ -24,14 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     configs = read_configs(args)
-    from mfr_controller.analysis.simulate import Simulation
     from mfr_controller.nodes.main import require_ros
-    from mfr_controller.plant.trace import Trace
+    from mfr_controller.simulation.simulate import Simulation
+    from mfr_controller.simulation.trace import Trace
 
     require_ros()
     if args.record:
-        from mfr_controller.logs.bag_files import require_rosbags
-        from mfr_controller.logs.bag_writer import require_new
+        from mfr_controller.logs.bags.files import require_rosbags
+        from mfr_controller.logs.bags.writer import require_new
 
         require_new(args.record)
         require_rosbags()

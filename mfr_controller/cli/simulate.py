@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     configs = read_configs(args)
-    from mfr_controller.analysis.simulate import Simulation
     from mfr_controller.cli.progress import progress_bar
+    from mfr_controller.simulation.simulate import Simulation
 
     simulations = [Simulation(config) for config in configs]
     runs = [

@@ -1,1 +1,1 @@
-"""The parameter schema and the parsers behind it."""
+"""The schema, parameter files, and the design that a configuration asks for."""

@@ -9,8 +9,8 @@ from typing import Any
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.models import read_period
+from mfr_controller.config.signals import Wiring, read_states, read_wiring
 from mfr_controller.config.values import Values
-from mfr_controller.config.wiring import Wiring, read_states, read_wiring
 from mfr_controller.errors import InputError, located
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.files import find_file, merge_sections, read_sections
-from mfr_controller.config.matrices import Matrix
 from mfr_controller.config.models import (
     Friction,
     read_delay,
@@ -22,11 +21,12 @@ from mfr_controller.config.models import (
 )
 from mfr_controller.config.scenario import Scenario, read_scenario
 from mfr_controller.config.schema import MAX_DESIGN_SIZE, MAX_WINDOW_STEPS
+from mfr_controller.config.signals import Wiring, read_wiring
 from mfr_controller.config.values import Values
-from mfr_controller.config.wiring import Wiring, read_wiring
 from mfr_controller.errors import InputError, located
 from mfr_controller.modulation.kernel import Kernel, parse_kernel
 from mfr_controller.plant.model import LinearModel
+from mfr_controller.text.matrices import Matrix
 
 WINDOW_LAWS = ("exact", "trapezoid")
 
@@ -39,7 +39,7 @@ class Weights:
 
 
 @dataclass(frozen=True, eq=False)
-class Sliding:
+class SlidingGains:
     surface: Array
     gain: Array
     boundary: Array
@@ -61,7 +61,7 @@ class Config:
     weights: Weights
     lqr: Weights
     gain: Matrix | None
-    sliding: Sliding | None
+    sliding: SlidingGains | None
     allow_unstable: bool
     scenario: Scenario
 
@@ -202,8 +202,8 @@ def _gain(values: Values, wiring: Wiring) -> Matrix:
     return values.matrix("gain.K", ("t",), (m, p if entries == m * p else len(wiring.states)))
 
 
-def _sliding(values: Values, n: int, m: int) -> Sliding:
-    sliding = Sliding(
+def _sliding(values: Values, n: int, m: int) -> SlidingGains:
+    sliding = SlidingGains(
         values.matrix("sliding.surface", (), (m, n))(),
         values.vector("sliding.gain", m, "input"),
         values.vector("sliding.boundary", m, "input"),

@@ -9,8 +9,8 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.schema import MAX_DELAY_STEPS, MAX_INPUTS, MAX_STATES
+from mfr_controller.config.signals import read_states
 from mfr_controller.config.values import Values
-from mfr_controller.config.wiring import read_states
 from mfr_controller.errors import InputError
 from mfr_controller.plant.model import LinearModel
 

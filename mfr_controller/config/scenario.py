@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.matrices import Matrix
 from mfr_controller.config.models import Friction, read_delay, read_friction
 from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
+from mfr_controller.config.signals import Wiring
 from mfr_controller.config.values import Values
-from mfr_controller.config.wiring import Wiring
 from mfr_controller.errors import InputError
 from mfr_controller.plant.model import LinearModel
+from mfr_controller.text.matrices import Matrix
 
 
 @dataclass(frozen=True, eq=False)

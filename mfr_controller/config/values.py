@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array, frozen
-from mfr_controller.config.expressions import Expression, plain
-from mfr_controller.config.matrices import Matrix, cells, parse_matrix
 from mfr_controller.config.schema import CONSTANTS, PARAMETERS, ROS_OWN
 from mfr_controller.errors import InputError, located, suggestion
+from mfr_controller.text.expressions import Expression, plain
+from mfr_controller.text.matrices import Matrix, cells, parse_matrix
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 

@@ -1,1 +1,1 @@
-"""Identification and the observer."""
+"""The public home of `identify_motor`."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.errors import InputError
-from mfr_controller.estimation.motor import MotorFit, fit_motor
+from mfr_controller.identification.motor.fit import MotorFit, fit_motor
 from mfr_controller.logs.runs import Run
 from mfr_controller.logs.sampling import MIN_SAMPLES
 

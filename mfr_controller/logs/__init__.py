@@ -1,1 +1,1 @@
-"""CSV files and bags."""
+"""Reading and writing tables and bags."""

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from mfr_controller.errors import InputError, located
-from mfr_controller.logs.bag_columns import is_bag, read_columns
-from mfr_controller.logs.delimited import read_delimited
+from mfr_controller.logs.bags.columns import is_bag, read_columns
+from mfr_controller.logs.csv.delimited import read_delimited
 from mfr_controller.logs.roles import Choices, Roles, assign_roles
 from mfr_controller.logs.runs import Run
 from mfr_controller.logs.sampling import runs_of
 from mfr_controller.logs.sysid import read_sysid
 from mfr_controller.logs.table import Column, Table, quoted
-from mfr_controller.logs.text import text_lines
+from mfr_controller.text.encodings import text_lines
 
 _MAX_RUNS = 500
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.expressions import Expression
+from mfr_controller.text.expressions import Expression
 
 MAX_DERIVATIVE = 12
 

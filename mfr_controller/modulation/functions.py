@@ -11,7 +11,6 @@ from typing import Any, Literal
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.expressions import MAX_DEPTH, MAX_TERMS, Expression, number, parse
 from mfr_controller.errors import InputError
 from mfr_controller.modulation.derivatives import MAX_DERIVATIVE, differentiate
 from mfr_controller.modulation.window import (
@@ -20,6 +19,7 @@ from mfr_controller.modulation.window import (
     checked_window,
     shaped_like,
 )
+from mfr_controller.text.expressions import MAX_DEPTH, MAX_TERMS, Expression, number, parse
 
 VARIABLES = ("tau", "s")
 BOUNDARY_TOLERANCE = 1e-9

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.expressions import Expression
-from mfr_controller.config.matrices import cells, parse_matrix
 from mfr_controller.errors import InputError
 from mfr_controller.modulation.functions import (
     BOUNDARY_TOLERANCE,
@@ -24,6 +22,8 @@ from mfr_controller.modulation.window import (
     checked_window,
     shaped_like,
 )
+from mfr_controller.text.expressions import Expression
+from mfr_controller.text.matrices import cells, parse_matrix
 
 MAX_STATES = 64
 MAX_TERMS = 60_000  # over all entries; it keeps sampling to seconds

@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64MultiArray
 
+from mfr_controller.analysis.approval import Approved, approve
 from mfr_controller.arrays import Array
-from mfr_controller.config.wiring import Wiring
+from mfr_controller.config.signals import Wiring
+from mfr_controller.nodes.command_node import CommandNode
 from mfr_controller.nodes.parameters import Start
 from mfr_controller.nodes.retuning import Retuning
-from mfr_controller.nodes.shell import CommandNode
 from mfr_controller.nodes.telemetry import Telemetry
-from mfr_controller.runtime.approval import Approved, approve
-from mfr_controller.runtime.pilot import Control, Pilot
+from mfr_controller.runtime.bumpless import BumplessRegulator, CommandSource
 
 
 class MfrNode(CommandNode):
@@ -31,11 +31,11 @@ class MfrNode(CommandNode):
         self.begin()
         self._retuning = Retuning(self)
 
-    def prepare(self) -> tuple[Pilot, Wiring]:
+    def prepare(self) -> tuple[CommandSource, Wiring]:
         if self._approved is None or self._approved.values != self.values:
             self._accept(approve(dict(self.values), self.source))
         assert self._approved is not None
-        self._control = Control(self._approved.regulator)
+        self._control = BumplessRegulator(self._approved.regulator)
         return self._control, self._approved.regulator.wiring
 
     def connect(self, wiring: Wiring) -> None:
@@ -46,13 +46,13 @@ class MfrNode(CommandNode):
     def retune(self, approved: Approved) -> None:
         """Pass to another design of the same plant."""
         self._accept(approved)
-        self.values, self.runtime.wiring = dict(approved.values), approved.regulator.wiring
+        self.values, self.supervisor.wiring = dict(approved.values), approved.regulator.wiring
         self._control.swap(approved.regulator, approved.warm_up)
         self.publish_parameters()
 
     def after_send(self, command: Array) -> None:
         if self._telemetry.wanted:
-            running = self.active and self.runtime.running
+            running = self.active and self.supervisor.running
             self._telemetry.publish(command, self._control.regulator if running else None)
 
     def report(self) -> None:
@@ -67,7 +67,7 @@ class MfrNode(CommandNode):
 
     def _on_reference(self, message: Any) -> None:
         if self.active:
-            self.send(self.inbox.reference(message, time.monotonic()))
+            self.send(self.adapter.reference(message, time.monotonic()))
 
 
 class LqrNode(MfrNode):

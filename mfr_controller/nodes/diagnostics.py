@@ -1,17 +1,17 @@
-"""The state of a runtime as a message for /diagnostics."""
+"""The state of a supervisor as a message for /diagnostics."""
 
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from mfr_controller.runtime.loop import Runtime
+from mfr_controller.runtime.supervisor import Supervisor
 
 
-def diagnose(node: Any, runtime: Runtime, active: bool, waiting: str) -> Any:
-    gaps, counts = np.array(runtime.samples.gaps), runtime.counts
-    running = active and runtime.running
-    error = runtime.pilot.error() if running else None
+def diagnose(node: Any, supervisor: Supervisor, active: bool, waiting: str) -> Any:
+    gaps, counts = np.array(supervisor.samples.gaps), supervisor.counts
+    running = active and supervisor.running
+    error = supervisor.source.error() if running else None
     figures = {
         "rate (Hz)": f"{1 / gaps.mean():.5g}" if len(gaps) and running else "0",
         "jitter (s)": f"{gaps.std():.3g}" if len(gaps) else "0",
@@ -22,18 +22,18 @@ def diagnose(node: Any, runtime: Runtime, active: bool, waiting: str) -> Any:
         "saturated steps": counts.saturated,
         "restarts": counts.restarts,
         "error estimate": "none" if error is None else f"{np.linalg.norm(error):.3g}",
-        "last fault": runtime.last_fault or "none",
+        "last fault": supervisor.last_fault or "none",
     }
     if not active:
         level, text = DiagnosticStatus.OK, "Inactive."
-    elif runtime.fault:
-        level, text = DiagnosticStatus.ERROR, runtime.fault
+    elif supervisor.fault:
+        level, text = DiagnosticStatus.ERROR, supervisor.fault
     elif waiting:
         level, text = (
-            DiagnosticStatus.ERROR if runtime.timed_out else DiagnosticStatus.WARN,
+            DiagnosticStatus.ERROR if supervisor.timed_out else DiagnosticStatus.WARN,
             waiting,
         )
-    elif runtime.pilot.saturated:
+    elif supervisor.source.saturated:
         level, text = DiagnosticStatus.WARN, "Saturated."
     else:
         level, text = DiagnosticStatus.OK, "Running."
@@ -41,7 +41,7 @@ def diagnose(node: Any, runtime: Runtime, active: bool, waiting: str) -> Any:
         level=level,
         name=node.get_fully_qualified_name(),
         message=text,
-        hardware_id=", ".join(dict.fromkeys(joint for joint, _ in runtime.wiring.joints))
+        hardware_id=", ".join(dict.fromkeys(joint for joint, _ in supervisor.wiring.joints))
         or "plant",
         values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
     )

@@ -8,11 +8,11 @@ from rcl_interfaces.msg import SetParametersResult
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.excitation import read_excitation
-from mfr_controller.config.wiring import Wiring
+from mfr_controller.config.signals import Wiring
+from mfr_controller.nodes.command_node import CommandNode
 from mfr_controller.nodes.parameters import Start, plain_values
-from mfr_controller.nodes.shell import CommandNode
-from mfr_controller.runtime.exciter import Exciter
-from mfr_controller.runtime.pilot import Pilot
+from mfr_controller.runtime.bumpless import CommandSource
+from mfr_controller.tuning.exciter import Exciter
 
 
 class ExciteNode(CommandNode):
@@ -21,14 +21,14 @@ class ExciteNode(CommandNode):
         self.begin()
         self.add_on_set_parameters_callback(self._on_set)
 
-    def prepare(self) -> tuple[Pilot, Wiring]:
+    def prepare(self) -> tuple[CommandSource, Wiring]:
         excitation = read_excitation(self.values, self.source)
         self._exciter = Exciter(excitation)
         return self._exciter, excitation.wiring
 
     def after_send(self, command: Array) -> None:
-        if self._exciter.finished or self.runtime.fault:
-            self.exit_status = 1 if self.runtime.fault else 0
+        if self._exciter.finished or self.supervisor.fault:
+            self.exit_status = 1 if self.supervisor.fault else 0
 
     def _on_set(self, parameters: Any) -> Any:
         reason = "excite_node takes its parameters at the start. Start it again."

@@ -18,7 +18,7 @@ from mfr_controller.config.excitation import read_excitation
 from mfr_controller.config.files import format_sections, parse_overrides
 from mfr_controller.config.load import load_values, make_config, values_for_simulation
 from mfr_controller.errors import InputError, suggestion
-from mfr_controller.logs.bag_writer import require_new
+from mfr_controller.logs.bags.writer import require_new
 
 Arguments = Mapping[str, str]
 

@@ -22,8 +22,8 @@ from mfr_controller.errors import InputError, located
 from mfr_controller.logs.output import check_writable
 from mfr_controller.nodes import topics
 from mfr_controller.nodes.parameters import Start, declare
-from mfr_controller.plant.simulated import SimulatedPlant
 from mfr_controller.runtime.tags import Tag, read_tag
+from mfr_controller.simulation.plant import SimulatedPlant
 
 _RESEND_AFTER = 0.25  # seconds; what is published before discovery is complete is lost
 _FREE_PATIENCE = 10.0  # seconds that a free-running plant waits for a controller

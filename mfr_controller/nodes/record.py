@@ -13,8 +13,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, String
 
 from mfr_controller.errors import InputError
-from mfr_controller.logs.bag_reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STRING
-from mfr_controller.logs.bag_writer import BagWriter
+from mfr_controller.logs.bags.reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STRING
+from mfr_controller.logs.bags.writer import BagWriter
 from mfr_controller.nodes.parameters import Start
 
 _TYPES = {JOINT_STATE: JointState, FLOAT_ARRAY: Float64MultiArray, FLOAT: Float64, STRING: String}

@@ -16,11 +16,11 @@ from rcl_interfaces.srv import SetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 
+from mfr_controller.analysis.approval import Approved, approve_apart
 from mfr_controller.config.load import make_config
 from mfr_controller.config.schema import PARAMETERS
 from mfr_controller.errors import InputError, MfrError
 from mfr_controller.nodes.parameters import plain_values
-from mfr_controller.runtime.approval import Approved, approve_apart
 
 
 class Retuning:

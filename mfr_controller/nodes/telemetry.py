@@ -8,9 +8,9 @@ from typing import Any
 from sensor_msgs.msg import JointState
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.wiring import Wiring
+from mfr_controller.config.signals import Wiring
+from mfr_controller.control.regulator import Regulator
 from mfr_controller.nodes.topics import RELIABLE
-from mfr_controller.runtime.regulator import Regulator
 
 
 class Telemetry:

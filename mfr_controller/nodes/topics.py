@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.wiring import Wiring
+from mfr_controller.config.signals import Wiring
 from mfr_controller.runtime.tags import Tag
 
 # A best-effort subscriber hears every publisher, and a reliable publisher reaches every subscriber.

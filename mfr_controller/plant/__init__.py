@@ -1,1 +1,1 @@
-"""Linear models, their discretisation and the simulated plant."""
+"""Linear models, their sampling, modes and friction."""

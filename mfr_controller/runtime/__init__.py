@@ -1,1 +1,1 @@
-"""All that stands between samples and commands."""
+"""Whether to trust a sample: stamps, sensor checks, bounds, the watchdog and retuning."""

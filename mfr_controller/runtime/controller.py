@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from mfr_controller.arrays import Array, finite_vector
+from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config, make_config
+from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import InputError
 from mfr_controller.plant.model import as_model
-from mfr_controller.runtime.design import design
-from mfr_controller.runtime.regulator import Regulator
 
 
 class Controller:

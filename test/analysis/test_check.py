@@ -8,8 +8,8 @@ import pytest
 from loops import SERVO, configure, trace, zoh
 
 from mfr_controller.analysis.check import check_design
-from mfr_controller.analysis.simulate import simulate
-from mfr_controller.runtime.design import design
+from mfr_controller.config.design import design
+from mfr_controller.simulation.simulate import simulate
 
 UNSTABLE = {"model.A": "4, -3; 1, 0", "model.B": "2; 0", "controller.dt": 0.02}
 LAG = {"model.A": 1, "model.B": 1, "controller.dt": 0.02, "controller.window": 1}

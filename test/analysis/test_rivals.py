@@ -11,7 +11,7 @@ from benchmarks.rivals.mpc import Mpc
 from benchmarks.rivals.pid import Gains, Pid
 from benchmarks.rivals.search import minimise
 from benchmarks.rivals.trials import run_linear
-from mfr_controller.laws.targets import Target
+from mfr_controller.motion.steady_states import Target
 
 CASE, REST = CASES["qube"], Target(np.zeros(1), np.zeros(2), np.zeros(1))
 

@@ -10,7 +10,7 @@ from loops import figures, trace
 
 from mfr_controller.cli.main import main
 from mfr_controller.config.files import find_file
-from mfr_controller.logs.bag_columns import read_columns
+from mfr_controller.logs.bags.columns import read_columns
 
 
 def test_help_imports_nothing_heavy():

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.interpolate import BSpline
 
-from mfr_controller.config.expressions import parse
 from mfr_controller.errors import InputError
 from mfr_controller.modulation import (
     Classification,
@@ -20,6 +19,7 @@ from mfr_controller.modulation import (
     spline,
     trigonometric,
 )
+from mfr_controller.text.expressions import parse
 
 T = 0.7
 TAU = np.linspace(0, T, 15)

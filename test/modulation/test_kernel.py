@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mfr_controller.config.expressions import parse
 from mfr_controller.errors import InputError
 from mfr_controller.modulation import Kernel, default_kernel, paper_tests, parse_kernel, polynomial
+from mfr_controller.text.expressions import parse
 
 
 def test_a_kernel_gives_values_and_derivatives():

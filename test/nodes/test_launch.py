@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from loops import trace
 
-from mfr_controller.plant.trace import Trace
+from mfr_controller.simulation.trace import Trace
 
 pytest.importorskip("launch_ros", reason="launch_ros is missing: it comes with a ROS distribution")
 

@@ -11,8 +11,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from mfr_controller.cli.main import main
-from mfr_controller.logs.bag_reader import Bag
-from mfr_controller.plant.trace import Trace
+from mfr_controller.logs.bags.reader import Bag
+from mfr_controller.simulation.trace import Trace
 
 RUN, FLAT_OUT = ["-m", "mfr_controller", "run"], ["--set", "simulation.speed=0"]
 

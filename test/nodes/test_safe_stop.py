@@ -13,10 +13,10 @@ PATIENT = {"safety.command": 0.25, "safety.timeout": 600}
 FAILING = """
 import sys
 from mfr_controller.nodes.main import main
-from mfr_controller.runtime.loop import Runtime
+from mfr_controller.runtime.supervisor import Supervisor
 
-sample = Runtime.sample
-Runtime.sample = lambda self, y, *rest: 1 / 0 if y[0] < 0 else sample(self, y, *rest)
+sample = Supervisor.sample
+Supervisor.sample = lambda self, y, *rest: 1 / 0 if y[0] < 0 else sample(self, y, *rest)
 sys.exit(main("mfr_node", sys.argv[1:]))
 """
 

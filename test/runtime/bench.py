@@ -1,14 +1,14 @@
-"""A servo, and the runtime that drives it through messages, on clocks that the test sets."""
+"""A servo, and the supervisor that drives it through messages, on clocks that the test sets."""
 
 from types import SimpleNamespace
 
 import numpy as np
 from loops import configure, zoh
 
-from mfr_controller.runtime.design import design
-from mfr_controller.runtime.inbox import Inbox
-from mfr_controller.runtime.loop import Runtime
-from mfr_controller.runtime.pilot import Control
+from mfr_controller.config.design import design
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.supervisor import Supervisor
 
 DT = 0.01
 
@@ -28,11 +28,11 @@ def joint_state(stamp, position, velocity, name=("motor",), effort=()):
 
 
 class Bench:
-    def __init__(self, changes=None, x=(0.0, 0.0), gain=1.0, pilot=None):
+    def __init__(self, changes=None, x=(0.0, 0.0), gain=1.0, source=None):
         self.config, self.said = servo(changes), []
-        self.pilot = pilot or Control(design(self.config))
-        self.runtime = Runtime(self.pilot, self.config.wiring, self.said.append)
-        self.inbox = Inbox(self.runtime)
+        self.source = source or BumplessRegulator(design(self.config))
+        self.supervisor = Supervisor(self.source, self.config.wiring, self.said.append)
+        self.adapter = MessageAdapter(self.supervisor)
         self.x, self.gain, self.load = np.array(x), gain, 0.0
         self.u, self.now, self.sent = 0.0, 1.0, []
 
@@ -51,11 +51,11 @@ class Bench:
         return command
 
     def deliver(self, message):
-        reply = self.inbox.state(message, self.now)
+        reply = self.adapter.state(message, self.now)
         return self.take(reply and reply.command)
 
     def aim(self, *reference):
-        self.runtime.reference(reference, self.now)
+        self.supervisor.reference(reference, self.now)
 
     def run(self, steps, messages=None, gap=DT):
         """Return the input after each step. `messages` makes what arrives at step k."""
@@ -63,7 +63,7 @@ class Bench:
         for k in range(steps):
             for message in messages(k) if messages else [self.state()]:
                 self.deliver(message)
-            self.take(self.runtime.poll(self.now))
+            self.take(self.supervisor.poll(self.now))
             inputs.append(self.u)
             self.wait(gap)
         return np.array(inputs)

@@ -1,27 +1,30 @@
-"""The runtime on the MuJoCo arm, over many patterns of lost samples."""
+"""The supervisor on the MuJoCo arm, over many patterns of lost samples."""
 
 import numpy as np
 import pytest
 from loops import configure
 
 from examples.mujoco_arm.arm import COUNT, PERIOD, Arm
-from mfr_controller.runtime.design import design
-from mfr_controller.runtime.loop import Runtime
-from mfr_controller.runtime.pilot import Control
+from mfr_controller.config.design import design
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.supervisor import Supervisor
 
 
 @pytest.mark.parametrize("step", [1.0, 2.0, -1.5])
 def test_a_step_and_a_load_are_within_2_percent_by_one_and_a_half_windows(step):
     config = configure("mujoco_arm")
     for seed in range(10):
-        arm, runtime = Arm(seed=seed), Runtime(Control(design(config)), config.wiring, print)
-        runtime.reference([step], 0.0)
+        arm, supervisor = (
+            Arm(seed=seed),
+            Supervisor(BumplessRegulator(design(config)), config.wiring, print),
+        )
+        supervisor.reference([step], 0.0)
         errors = []
         for k in range(750):
             if (y := arm.measure()) is not None:
-                runtime.sample(y, round((k + 1) * PERIOD * 1e9), 0.0)
+                supervisor.sample(y, round((k + 1) * PERIOD * 1e9), 0.0)
             errors.append(abs(arm.angle - step))
-            arm.advance(runtime.command[0], -0.1 * (k >= 375))
+            arm.advance(supervisor.command[0], -0.1 * (k >= 375))
         phases = np.reshape(errors, (2, -1))
         assert phases[:, round(1.5 * config.steps) :].max() < 0.02 * abs(step)
         assert phases[:, 3 * config.steps :].max() < 2 * COUNT

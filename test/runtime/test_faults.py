@@ -62,7 +62,7 @@ def test_what_is_no_measurement_feeds_neither_window_nor_watchdog(clean, positio
         return [joint_state(bench.now, position, velocity, name)]
 
     assert np.array_equal(bench.run(10, lambda k: [*bad(k), bench.state()]), clean[:10])
-    assert bench.runtime.counts.invalid == 10
+    assert bench.supervisor.counts.invalid == 10
     assert len(bench.said) == 1
     assert bench.run(12, bad)[-1] == 0
 
@@ -100,7 +100,7 @@ def test_after_time_jumps_back_the_second_pass_equals_the_first():
 def test_lost_samples_are_bridged_and_counted_with_no_kick(clean):
     bench = stepping()
     inputs = bench.run(60, lambda k: [] if k in (5, 12, 13, 14) else [bench.state()])
-    assert bench.runtime.counts.lost == 4
+    assert bench.supervisor.counts.lost == 4
     held = clean[[4, 11, 11, 11]] - clean[[5, 12, 13, 14]]  # no controller can avoid this much
     assert abs(inputs - clean).max() <= abs(held).max() * 1.05
     assert abs(bench.x[0] - 1) < 1e-9
@@ -121,7 +121,7 @@ def test_samples_from_0_8_to_19_ms_apart_give_no_kick(clean):
         bench.run(1, gap=gap)
     assert max(map(abs, bench.sent)) < 1.2 * abs(clean).max()
     assert abs(bench.x[0] - 1) < 1e-6
-    assert bench.runtime.counts.restarts == 0
+    assert bench.supervisor.counts.restarts == 0
 
 
 @pytest.mark.parametrize("ratio", [2, 2.5, 10])
@@ -130,7 +130,7 @@ def test_a_faster_state_gives_one_step_per_period(ratio):
     bench.run(round(100 * ratio), gap=DT / ratio)
     assert abs(len(bench.sent) - 100) <= 1
     assert abs(bench.x[0] - 1) < 1e-4
-    assert bench.runtime.counts.lost == 0
+    assert bench.supervisor.counts.lost == 0
 
 
 def test_a_slower_state_gets_a_message_with_both_rates():
@@ -147,7 +147,7 @@ def test_only_differences_of_stamps_are_used(clean, ahead, pace):
         message = bench.state(0)
         stamp = round(ahead * 1e9) + 10**9 + k * 10**7
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
-        bench.take(bench.inbox.state(message, k * DT / pace).command)
+        bench.take(bench.adapter.state(message, k * DT / pace).command)
         bench.wait(DT)
     assert_allclose(bench.sent, clean, atol=1e-9)
 
@@ -165,7 +165,7 @@ def test_saturated_disabled_moved_by_hand_and_enabled_gives_no_kick():
     bench = Bench()
     bench.aim(500.0)
     assert bench.run(20)[-1] == 12
-    bench.inbox.reset()
+    bench.adapter.reset()
     bench.x, bench.u = np.array([-7.0, 0]), 0.0
     assert abs(bench.run(50)).max() < 1e-9
 
@@ -184,12 +184,12 @@ def test_the_timer_trigger_steps_on_the_newest_sample_and_bridges_the_rest(clean
     for k in range(60):
         if k != 40:
             assert bench.deliver(bench.state()) is None
-        bench.take(bench.runtime.tick(round(bench.now * 1e9), bench.now))
+        bench.take(bench.supervisor.tick(round(bench.now * 1e9), bench.now))
         bench.wait(DT)
     assert_allclose(bench.sent, clean, atol=1e-9)
-    assert bench.runtime.counts.lost == 1
+    assert bench.supervisor.counts.lost == 1
     bench.wait(0.2)
-    assert bench.runtime.tick(round(bench.now * 1e9), bench.now) == 0
+    assert bench.supervisor.tick(round(bench.now * 1e9), bench.now) == 0
 
 
 NUMBERS = st.floats() | st.floats(-5, 5) | st.sampled_from([1e99, -1e99, 1e149])
@@ -217,18 +217,18 @@ def test_whatever_arrives_the_command_is_finite_and_within_limits(changes):
     @settings(max_examples=40)
     @given(st.lists(EVENTS, min_size=10, max_size=40))
     def feed(events):
-        runtime, now, stamp = bench.runtime, 0.0, 100.0
-        runtime.reset()
+        supervisor, now, stamp = bench.supervisor, 0.0, 100.0
+        supervisor.reset()
         for kind, values, gap in events:
             now, stamp = now + min(abs(gap), 5), stamp + gap
             command = {
-                "sample": lambda v, s, t: runtime.sample(v, s, t),
-                "reference": lambda v, s, t: runtime.reference(v[:1], t),
-                "poll": lambda v, s, t: runtime.poll(t),
-                "tick": lambda v, s, t: runtime.tick(s, t),
-                "reset": lambda v, s, t: runtime.reset(),
+                "sample": lambda v, s, t: supervisor.sample(v, s, t),
+                "reference": lambda v, s, t: supervisor.reference(v[:1], t),
+                "poll": lambda v, s, t: supervisor.poll(t),
+                "tick": lambda v, s, t: supervisor.tick(s, t),
+                "reset": lambda v, s, t: supervisor.reset(),
             }[kind](values, round(stamp * 1e9), now)
             assert command is None or (command.shape == (1,) and -3 <= command[0] <= 12)
 
     feed()
-    assert bench.runtime.counts.steps > 10
+    assert bench.supervisor.counts.steps > 10

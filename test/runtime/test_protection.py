@@ -5,8 +5,8 @@ import pytest
 from runtime.bench import Bench, stepping
 
 from mfr_controller import DesignError, InputError
+from mfr_controller.analysis.approval import approve, approve_apart
 from mfr_controller.config.load import load_values
-from mfr_controller.runtime.approval import approve, approve_apart
 
 
 @pytest.mark.parametrize(
@@ -15,16 +15,16 @@ from mfr_controller.runtime.approval import approve, approve_apart
 def test_a_motor_wired_backwards_latches_a_fault_until_reset(key, value):
     bench = stepping({key: value}, gain=-1)
     assert (bench.run(200)[100:] == 0).all()
-    assert key in bench.runtime.fault and "wiring" in bench.runtime.fault
+    assert key in bench.supervisor.fault and "wiring" in bench.supervisor.fault
 
     bench.x, bench.gain = np.zeros(2), 1
     bench.aim(1.0)
     assert not bench.run(10).any()
-    bench.inbox.reset()
+    bench.adapter.reset()
     bench.aim(1.0)
     bench.run(31)
     assert bench.x[0] == pytest.approx(1)
-    assert key in bench.runtime.last_fault
+    assert key in bench.supervisor.last_fault
 
 
 def test_a_short_saturation_is_no_fault():
@@ -32,7 +32,7 @@ def test_a_short_saturation_is_no_fault():
     for reference in (20.0, 0.0, 20.0):
         bench.aim(reference)
         bench.run(80)
-    assert bench.runtime.counts.saturated > 60 and not bench.runtime.fault
+    assert bench.supervisor.counts.saturated > 60 and not bench.supervisor.fault
 
 
 def test_it_begins_by_holding_the_measured_position():
@@ -45,7 +45,7 @@ def test_a_coasting_wheel_is_stopped_and_not_kept_turning():
     speed = {"model.A": "-1, 1; 0, -10", "controller.track": ["motor/velocity"]}
     bench = Bench(speed, x=(0.0, 4.0))
     bench.run(1)
-    assert bench.pilot.regulator.target.reference == [0]
+    assert bench.source.regulator.target.reference == [0]
 
 
 def test_without_a_limit_a_real_state_gets_no_command():

@@ -5,13 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from runtime.bench import servo, stepping
 
-from mfr_controller.runtime.design import design
+from mfr_controller.config.design import design
 
 
 def swap(bench, changes):
     config = servo(changes)
-    bench.runtime.wiring = config.wiring
-    bench.pilot.swap(design(config), config.steps + config.observer_steps)
+    bench.supervisor.wiring = config.wiring
+    bench.source.swap(design(config), config.steps + config.observer_steps)
 
 
 @pytest.mark.parametrize(

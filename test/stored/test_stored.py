@@ -8,7 +8,7 @@ from loops import trace
 from numpy.testing import assert_allclose
 
 from mfr_controller.cli.main import main
-from mfr_controller.plant.trace import Trace
+from mfr_controller.simulation.trace import Trace
 
 FOLDER = Path(__file__).parent / "format_1"
 

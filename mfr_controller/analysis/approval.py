@@ -1,0 +1,83 @@
+"""What a node does before it commands anything: validate, design and check.
+
+For live retuning this runs as a program of its own, so that it takes neither the control loop's
+time nor its interpreter lock. The parent writes the arguments and reads the result as pickles.
+"""
+
+from __future__ import annotations
+
+import pickle
+import subprocess
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+from mfr_controller.analysis.check import check_design
+from mfr_controller.config.design import design
+from mfr_controller.config.load import WINDOW_LAWS, make_config
+from mfr_controller.control.regulator import Regulator
+from mfr_controller.errors import DesignError, InputError, MfrError
+
+_LONGEST_DESIGN = 300.0  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Approved:
+    values: dict[str, Any]
+    regulator: Regulator
+    warm_up: int  # steps until its history is full
+    summary: str
+    warnings: list[str]
+
+
+def approve(values: dict[str, Any], source: str) -> Approved:
+    """Return a design that may run, or raise the reason why not."""
+    config = make_config(values, source)
+    if not config.wiring.limited and not any(key.startswith("simulation.") for key in values):
+        raise InputError(
+            f"{source}controller.u_max is missing, and hardware needs an input limit. Add it."
+        )
+    regulator = design(config)
+    report = check_design(config, regulator)
+    if report.stability == "unstable" and not config.allow_unstable:
+        raise DesignError(
+            f"{source}{report.verdict} To run it all the same, set safety.allow_unstable: true."
+        )
+    warm_up = (config.steps or 50) + (config.observer_steps if regulator.observer else 0)
+    warnings = (
+        report.warnings if report.passed else [f"Running despite its check. {report.verdict}"]
+    )
+    summary = f"{config.law} at {1 / config.dt:.4g} Hz"
+    summary += f", T = {config.window:g} s" if config.law in WINDOW_LAWS else ""
+    return Approved(values, regulator, warm_up, summary, warnings)
+
+
+def approve_apart(values: dict[str, Any]) -> Approved:
+    """The same as `approve`, in a process of low priority. It blocks only the calling thread."""
+    try:
+        child = subprocess.run(
+            [sys.executable, "-c", f"import os; os.nice(10); import {__name__} as a; a._serve()"],
+            input=pickle.dumps(values),
+            stdout=subprocess.PIPE,
+            timeout=_LONGEST_DESIGN,
+            check=True,
+            start_new_session=True,
+        )
+    except (subprocess.SubprocessError, OSError) as error:
+        raise DesignError(
+            f"The design did not finish ({type(error).__name__}). Try again."
+        ) from None
+    outcome = pickle.loads(child.stdout)
+    if isinstance(outcome, MfrError):
+        raise outcome
+    assert isinstance(outcome, Approved)
+    return outcome
+
+
+def _serve() -> None:
+    outcome: Approved | MfrError
+    try:
+        outcome = approve(pickle.load(sys.stdin.buffer), "")
+    except MfrError as error:
+        outcome = error
+    sys.stdout.buffer.write(pickle.dumps(outcome))

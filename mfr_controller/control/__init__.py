@@ -1,0 +1,1 @@
+"""How to follow a target: laws, observers, feedforward and limits."""

@@ -1,0 +1,124 @@
+"""From a model and a window to the kernels of the exact law."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.control.diagnosis import require_controllable, unsettled
+from mfr_controller.control.predictor import Predictor
+from mfr_controller.control.settling import Response, Settling, Unsettled
+from mfr_controller.errors import DesignError
+from mfr_controller.modulation.kernel import Kernel
+from mfr_controller.plant.sampling import SampledModel
+from mfr_controller.plant.scaling import reach
+
+# The default weights on the states, each measured by how far an input of unit energy moves it.
+# benchmarks/weights.py shows what they trade.
+MOVE_WEIGHT = 0.0
+LOAD_WEIGHT = 20.0
+KERNEL_WEIGHT = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class ExactSpec:
+    """All that shapes an exact design, apart from the model."""
+
+    steps: int
+    R: Array
+    taper: Callable[[Array], Array]  # φ of s
+    Q: Array | None = None
+    kernel: Kernel | None = None
+
+    def tapered(self, horizon: int) -> Array:
+        return self.taper(np.arange(max(horizon, 0)) / max(horizon, 1))
+
+    def wanted(self, horizon: int, size: int) -> Array | None:
+        """Return gᵀ on what the delay leaves of the window, padded to `size` states."""
+        if self.kernel is None:
+            return None
+        g = self.kernel(np.arange(horizon) / horizon * self.kernel.window)
+        extra = size - self.kernel.n
+        return np.pad(np.swapaxes(g, 1, 2), ((0, 0), (0, extra), (0, extra)))
+
+    def state_weight(self, scale: Array, n: int, horizon: int, default: float) -> Array:
+        Q = np.diag(default / horizon / scale[:n] ** 2) if self.Q is None else self.Q
+        return np.pad(Q, (0, len(scale) - n))
+
+    def scale(self, A: Array, B: Array, horizon: int) -> Array:
+        return reach(A, B @ np.linalg.inv(np.linalg.cholesky(self.R)).T, max(horizon, len(A)))
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """The responses of the predicted state to each channel, all of one length."""
+
+    load: Response  # to w
+    move: Response  # to the initial error and to steps of the reference
+    clip: Response  # to the part of a command that was not applied
+    K: Array  # any stabilising gain; it only keeps round-off from growing
+
+
+def design_kernels(
+    sampled: SampledModel, predictor: Predictor, spec: ExactSpec, outputs: Array
+) -> Kernels:
+    """Design for a constant model. `outputs` are held against a constant load."""
+    A, B, n, size = predictor.A, predictor.B, sampled.model.n, sampled.size
+    H = spec.steps - sampled.whole
+    require_controllable(sampled, spec.steps)
+    scale = spec.scale(A, B, H)
+
+    def settling(horizon: int, weight: float, sums: Array | None = None) -> Settling:
+        Q = spec.state_weight(scale, n, max(H, 1), weight)
+        return Settling(A, B, Q, spec.R, spec.tapered(horizon), scale, sums)
+
+    def by_column(problem: Settling, wanted: Array | None = None) -> Response:
+        # Starts of one scale each let a single tolerance judge them all.
+        states, inputs = problem.solve(np.diag(scale), None if wanted is None else wanted * scale)
+        return Response(states / scale, inputs / scale)
+
+    try:
+        problem = settling(H, MOVE_WEIGHT)
+        plain = move = by_column(problem)
+        if spec.kernel is not None:
+            problem = problem if spec.Q is not None else settling(H, KERNEL_WEIGHT)
+            move = by_column(problem, spec.wanted(H, size))
+        del problem
+        arrival = predictor.spread[-1]
+        if len(outputs):
+            C = np.pad(outputs, ((0, 0), (0, size - n)))
+            passed = C @ predictor.spread[:-1].sum(axis=0)  # while no command can answer yet
+            load = settling(H, LOAD_WEIGHT, C).solve(arrival * scale[:n], None, passed * scale[:n])
+            load = Response(load.states / scale[:n], load.inputs / scale[:n])
+        else:
+            load = Response(move.states @ arrival, move.inputs @ arrival)
+    except Unsettled:
+        raise explain(sampled, spec.steps, len(outputs)) from None
+
+    try:  # A clip shows one step after it happens, so its kernel is one step shorter.
+        short = settling(H - 1, MOVE_WEIGHT).solve(B)
+        clip = Response(*(np.pad(part, ((0, 1), (0, 0), (0, 0))) for part in short))
+    except Unsettled:
+        clip = Response(plain.states @ B, plain.inputs @ B)
+    return Kernels(load, move, clip, stabilising_gain(sampled, spec, scale, H))
+
+
+def stabilising_gain(sampled: SampledModel, spec: ExactSpec, scale: Array, horizon: int) -> Array:
+    """Return the first gain of a kernel with no taper. Receding, it stabilises the plant."""
+    A, B, _ = sampled.step()
+    Q = np.diag(1 / horizon / scale**2)
+    try:
+        problem = Settling(A, B, Q, spec.R, np.ones(horizon), scale)
+        return -problem.solve(np.diag(scale)).inputs[0] / scale
+    except Unsettled:
+        raise explain(sampled, spec.steps, 0) from None
+
+
+def explain(sampled: SampledModel, steps: int, held: int) -> DesignError:
+    """Say why the window has no sound kernel, with `held` outputs held against a load."""
+    A, B, _ = sampled.step()
+    needed = sampled.size + held
+    return unsettled(A, B, sampled.model.states, steps, needed, "controller.window", sampled.whole)

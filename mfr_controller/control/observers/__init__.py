@@ -1,0 +1,1 @@
+"""Fixed-time observers, for the states that have no sensor."""

@@ -1,0 +1,1 @@
+"""The fit of a first-order motor with friction and delay."""

@@ -1,1 +1,0 @@
-"""The history window and the control laws."""

@@ -1,0 +1,1 @@
+"""What to follow: a target state and input at each step."""

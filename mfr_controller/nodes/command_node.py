@@ -1,0 +1,205 @@
+"""The managed node that every commanding node is: state in, commands out, and a safe stop."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from std_msgs.msg import Float64, String
+from std_srvs.srv import Trigger
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.files import format_sections
+from mfr_controller.config.signals import Wiring
+from mfr_controller.errors import MfrError
+from mfr_controller.nodes import topics
+from mfr_controller.nodes.diagnostics import diagnose
+from mfr_controller.nodes.parameters import Start, declare
+from mfr_controller.runtime.bumpless import CommandSource
+from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
+from mfr_controller.runtime.supervisor import Supervisor
+
+# forward_command_controller may subscribe best effort, so no acknowledgement can be relied on.
+_SAFE_REPEATS = 5
+_RECORDER_GRACE = 0.5  # seconds from seeing the recorder until it has surely seen us
+
+
+class CommandNode(LifecycleNode):
+    """Subclasses give `prepare`, and call `begin` at the end of their constructor."""
+
+    exit_status: int | None = None
+
+    def __init__(self, name: str, start: Start, required: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.source, self.values = start.source, declare(self, start, required)
+        self.configured = self.active = self._commanded = False
+        self._undo: list[tuple[Any, Any]] = []
+        # Apart from the services' group, so that a parameter request never holds control up.
+        self._group = ReentrantCallbackGroup()
+        self.create_service(Trigger, "~/reset", self._on_reset, callback_group=self._group)
+
+    def prepare(self) -> tuple[CommandSource, Wiring]:
+        """Return what to run for `self.values`, or raise MfrError."""
+        raise NotImplementedError
+
+    def begin(self) -> None:
+        """Refuse bad parameters at once, and start unless a lifecycle manager is to."""
+        if self.prepare()[1].autostart:
+            self.trigger_configure()
+            if not self.configured:
+                raise MfrError(f"{self.get_name()} could not be configured.")
+            self.trigger_activate()
+
+    def finish(self, executor: Any) -> None:
+        self._stop()
+
+    def on_configure(self, state: Any) -> Any:
+        try:
+            source, wiring = self.prepare()
+            self.supervisor = Supervisor(source, wiring, self.warn)
+            self.adapter = MessageAdapter(self.supervisor)
+            self.connect(wiring)
+        except Exception as error:  # rclpy would swallow the message
+            self.get_logger().error(f"{error}")
+            self.on_cleanup(state)
+            return TransitionCallbackReturn.FAILURE
+        self.configured = True
+        self.publish_parameters()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        self.adapter.reset()
+        self.active = True
+        self._open_at = math.inf if self.supervisor.wiring.recorder else 0.0
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        self._stop()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        self._stop()
+        self.configured = False
+        while self._undo:
+            destroy, entity = self._undo.pop()
+            destroy(entity)
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def connect(self, wiring: Wiring) -> None:
+        """Create the topics and timers. They last until cleanup."""
+        self._commands = self.advertise(topics.command_type(wiring), "commands", topics.RELIABLE)
+        self._message = topics.ArrayMessage(wiring.inputs)
+        self._scale = None if (wiring.scale == 1).all() else wiring.scale
+        self._in_force = self.advertise(String, "parameters", topics.LATCHED)
+        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", topics.RELIABLE)
+        self._states = self.subscribe(topics.state_type(wiring), wiring.state_topic, self._on_state)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._every(min(wiring.timeout / 4, 0.1), self._on_watchdog, steady)
+        self._every(1.0, self.report, steady)
+        if wiring.trigger == "timer":
+            self._every(wiring.dt, self._on_tick, self.get_clock())
+
+    def advertise(self, kind: Any, topic: str, qos: Any) -> Any:
+        options = topics.OVERRIDABLE if topic == "commands" else None
+        publisher = self.create_publisher(kind, topic, qos, qos_overriding_options=options)
+        self._undo.append((self.destroy_publisher, publisher))
+        return publisher
+
+    def subscribe(self, kind: Any, topic: str, callback: Any, qos: Any = topics.HEAR_ALL) -> Any:
+        subscription = self.create_subscription(
+            kind,
+            topic,
+            callback,
+            qos,
+            callback_group=self._group,
+            qos_overriding_options=topics.OVERRIDABLE,
+        )
+        self._undo.append((self.destroy_subscription, subscription))
+        return subscription
+
+    def send(self, reply: Reply | None) -> None:
+        if reply is None:
+            return
+        u = reply.command if self._scale is None else reply.command * self._scale
+        scalar = self.supervisor.wiring.scalar_commands
+        self._commands.publish(Float64(data=float(u[0])) if scalar else self._message(u, reply.tag))
+        self._commanded = True
+        self.after_send(reply.command)
+
+    def after_send(self, command: Array) -> None:
+        """A hook for what may follow a command."""
+
+    def publish_parameters(self) -> None:
+        self._in_force.publish(String(data=format_sections({"/**": self.values})))
+
+    def warn(self, message: str) -> None:
+        self.get_logger().warning(message)
+
+    def report(self) -> None:
+        """Publish the diagnostics, and say what the node is waiting for."""
+        supervisor, now = self.supervisor, time.monotonic()
+        if self.active and now < self._open_at:
+            waiting = f"Waiting for the recorder {supervisor.wiring.recorder}."
+        elif self.active and not supervisor.running and not supervisor.fault:
+            waiting = f"Waiting for a valid state on {self._states.topic_name}."
+        else:
+            waiting = ""
+        if waiting:
+            self.get_logger().info(waiting, throttle_duration_sec=5)
+        self._diagnostics.publish(diagnose(self, supervisor, self.active, waiting))
+
+    def _every(self, period: float, callback: Any, clock: Any) -> None:
+        timer = self.create_timer(period, callback, callback_group=self._group, clock=clock)
+        self._undo.append((self.destroy_timer, timer))
+
+    def _on_state(self, message: Any) -> None:
+        if self.active and (now := time.monotonic()) >= self._open_at:
+            self.send(self.adapter.state(message, now))
+
+    def _on_tick(self) -> None:
+        if self.active:
+            command = self.supervisor.tick(self.get_clock().now().nanoseconds, time.monotonic())
+            self.send(None if command is None else Reply(command))
+
+    def _on_watchdog(self) -> None:
+        if not self.active:
+            return
+        now, names = time.monotonic(), [self._commands.topic_name, self._states.topic_name]
+        if (command := self.supervisor.poll(now)) is not None:
+            self.send(Reply(command))
+        if self._open_at == math.inf and topics.is_heard_by(
+            self, self.supervisor.wiring.recorder, names
+        ):
+            self._open_at = now + _RECORDER_GRACE
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        response.success = self.configured
+        response.message = (
+            self.supervisor.fault if self.configured else "The node is not configured."
+        )
+        if self.configured:
+            self._send_safe(1)
+            self.adapter.reset()
+        return response
+
+    def _stop(self) -> None:
+        self.active = False
+        self._send_safe(_SAFE_REPEATS)
+        self._commanded = False
+
+    def _send_safe(self, repeats: int) -> None:
+        if not self._commanded:  # the motor may be another node's
+            return
+        for repeat in range(repeats):
+            time.sleep(0.01 * (repeat > 0))
+            self.send(Reply(self.supervisor.wiring.safe_command))
+        if repeats > 1:
+            self._commands.wait_for_all_acked(Duration(seconds=0.2))

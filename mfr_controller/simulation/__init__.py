@@ -1,0 +1,1 @@
+"""The simulated plant, and the closed loop and the replay without ROS."""

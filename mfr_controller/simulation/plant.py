@@ -1,0 +1,98 @@
+"""The true plant of a scenario, advanced by exact zero-order hold."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.scenario import Scenario
+from mfr_controller.config.signals import Wiring
+from mfr_controller.plant.sampling import SampledModel
+from mfr_controller.simulation.trace import Trace
+
+_DIVERGED = 1e15  # times the start, the reference or 1, whichever is largest
+
+
+class SimulatedPlant:
+    """Call `measure`, then `advance` with the command, until `finished`. It keeps the trace."""
+
+    def __init__(self, scenario: Scenario, wiring: Wiring) -> None:
+        self._sampled = SampledModel(scenario.plant, wiring.dt, scenario.delay)
+        self._friction = scenario.friction
+        self._offset = bool(scenario.friction.offset.any())
+        self._n, self._measured = scenario.plant.n, np.array(wiring.measured)
+        samples = scenario.steps + 1
+        self.times = times = np.round(np.arange(samples) * wiring.dt, 12)
+        self.references = (
+            scenario.reference.sample(times)[..., 0]
+            if scenario.reference
+            else np.empty((samples, 0))
+        )
+        changes = np.diff(self.references, axis=0, prepend=np.nan)
+        self.new_reference = np.asarray(changes.any(axis=1))
+        self._loads = scenario.disturbance.sample(self._sampled.instant(0.0) + times)[..., 0]
+        self._loaded = bool(self._loads.any())
+        self._noise = None
+        if scenario.noise.any():
+            random = np.random.default_rng(scenario.seed)
+            self._noise = scenario.noise * random.standard_normal((samples, len(self._measured)))
+        self._states = np.empty((samples, self._n))
+        self._commands = np.empty((samples, wiring.inputs))
+        size = max(1.0, abs(scenario.x0).max(), abs(self.references).max(initial=0))
+        self._bound = min(_DIVERGED * size, 1e90)
+
+        idle = wiring.safe_command
+        self._on_the_way = deque([idle] * self._sampled.whole)
+        self._z = self._sampled.lift(scenario.x0, idle + scenario.friction.offset)
+        self.index = 0
+        self.failure = ""
+        self.finished = False
+
+    def stamp(self, k: int) -> int:
+        """Return the stamp of sample k in nanoseconds. It starts at 1 s, since 0 means no stamp."""
+        return 10**9 + round(k * self._sampled.dt * 1e9)
+
+    def measure(self) -> Array:
+        """Return what the sensors read now."""
+        y = self._z.take(self._measured)
+        return y if self._noise is None else y + self._noise[self.index]
+
+    def advance(self, command: Array) -> None:
+        """Hold the command for one step."""
+        k, z = self.index, self._z
+        self._states[k], self._commands[k] = z[: self._n], command
+        self.index += 1
+        if self.index == len(self.times):
+            self.finished = True
+            return
+        self._on_the_way.append(command)
+        u = self._on_the_way.popleft()
+        A, B, E = self._sampled.step(k * self._sampled.dt)
+        z = A.dot(z)
+        z += B.dot(u + self._friction.offset if self._offset else u)
+        if self._loaded:
+            z += E.dot(self._loads[k])
+        if self._friction.states:
+            z -= B.dot(self._coulomb(z, B))
+        self._z = z
+        if not math.hypot(*z.tolist()) < self._bound:
+            self.finished = True
+            self.failure = f"the state diverged at t = {self.times[k + 1]:g} s"
+
+    def trace(self) -> Trace:
+        """Return the run so far."""
+        done = slice(self.index)
+        x = self._states[done]
+        y = x[:, self._measured] + (0.0 if self._noise is None else self._noise[done])
+        return Trace(self.times[done], x, self._commands[done], self.references[done], y)
+
+    def _coulomb(self, z: Array, B: Array) -> Array:
+        """Return the friction that stops each velocity within the step, as far as it can."""
+        level, force = self._friction.level, np.zeros(B.shape[1])
+        for _ in range(1 if len(force) == 1 else 20):
+            for i, state in enumerate(self._friction.states):
+                if B[state, i]:
+                    change = (z[state] - B[state] @ force) / B[state, i]
+                    force[i] = min(max(force[i] + change, -level[i]), level[i])
+        return force

@@ -1,0 +1,104 @@
+"""Feeding a recording through the node's supervisor, and setting the commands side by side."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.design import design
+from mfr_controller.config.load import Config
+from mfr_controller.errors import InputError
+from mfr_controller.logs.bags.session import Session
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.tags import read_tag
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """One row per command. Both sets of commands are in the driver's units."""
+
+    t: Array  # the model's time
+    x: Array  # the states as the controller saw them; NaN during a fault
+    u: Array
+    recorded: Array  # NaN where there is none
+    warnings: list[str]
+
+
+def replay(session: Session, config: Config) -> Replay:
+    """Run the recorded states and references through a controller, in open loop."""
+    wiring = config.wiring
+    warnings: list[str] = []
+    regulator = design(config)
+    supervisor = Supervisor(BumplessRegulator(regulator), wiring, warnings.append)
+    adapter = MessageAdapter(supervisor, require_limit=False)
+    rows: list[tuple[float, float, Any, Array, Array]] = []
+
+    def keep(command: Array | None, now: float, tag: Any = None) -> None:
+        repeated = tag and rows and tag == rows[-1][2]
+        if command is not None and not repeated:
+            x = regulator.x if supervisor.running else np.full(config.model.n, np.nan)
+            rows.append((now, supervisor.t, tag, x, command * wiring.scale))
+
+    timer = wiring.trigger == "timer" and not session.lockstep
+    tick = None
+    for now, is_state, message in _from_first_command(session, warnings):
+        while tick is not None and tick <= now:
+            keep(supervisor.tick(round(tick * 1e9), tick), tick)
+            tick = None if supervisor.timed_out or supervisor.fault else tick + wiring.dt
+        reply = (adapter.state if is_state else adapter.reference)(message, now)
+        if reply is not None:
+            keep(reply.command, now, reply.tag)
+        if timer and is_state and tick is None:
+            tick = now
+    if not rows:
+        raise InputError(
+            f"{session.path}: no message on {session.state_topic} gave a command. Match "
+            f"model.states to it, or name another with --state-topic. {' '.join(warnings[:1])}"
+        )
+    times, t, tags, x, u = zip(*rows)
+    recorded = _recorded(session, np.array(times), tags, wiring.inputs, warnings)
+    return Replay(np.array(t), np.array(x), np.array(u), recorded, list(dict.fromkeys(warnings)))
+
+
+def _from_first_command(session: Session, warnings: list[str]) -> list[tuple[float, bool, Any]]:
+    """Leave out the states from before the recorded controller ran, so that both start alike."""
+    events = session.events
+    times = [now for now, is_state, _ in events if is_state]
+    if session.lockstep or not session.commands or not times:
+        return events
+    first = session.commands[0][0]
+    after = bisect_left(times, first)
+    # The command follows its state, unless the recorder happened to take it first.
+    overtook = 0 < after < len(times) and times[after] - first < 0.1 * (first - times[after - 1])
+    start = after if overtook or not after else after - 1
+    if start:
+        warnings.append(f"{start} states from before the first recorded command were left out.")
+    return [event for event in events if not event[1] or event[0] >= times[start]]
+
+
+def _recorded(session: Session, times: Array, tags: Any, m: int, warnings: list[str]) -> Array:
+    """Return the recorded command that goes with each replayed one."""
+    every = [
+        (now, read_tag(message), np.atleast_1d(message.data)) for now, message in session.commands
+    ]
+    commands = [command for command in every if len(command[2]) == m]
+    if len(commands) < len(every):
+        warnings.append(
+            f"{len(every) - len(commands)} recorded commands do not have the model's {m} inputs, "
+            "and are not compared."
+        )
+    missing = np.full(m, np.nan)
+    if any(tag for _, tag, _ in commands):
+        answers = {tag: u for _, tag, u in commands}
+        return np.array([answers.get(tag, missing) for tag in tags])
+    # Otherwise, the command in force halfway to the next step.
+    last = np.median(np.diff(times)) if len(times) > 1 else 0.0
+    halfway = times + np.diff(times, append=times[-1] + last) / 2
+    held = np.array([missing, *(u for *_, u in commands)])
+    return held[np.searchsorted([now for now, *_ in commands], halfway, side="right")]

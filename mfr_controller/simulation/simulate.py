@@ -1,0 +1,90 @@
+"""The closed loop without ROS: the node's supervisor against the simulated plant."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.config.design import design
+from mfr_controller.config.load import Config
+from mfr_controller.control.regulator import Regulator
+from mfr_controller.errors import located
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.simulation.plant import SimulatedPlant
+from mfr_controller.simulation.trace import Trace
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationResult:
+    config: Config
+    trace: Trace
+    predicted: Array | None  # the transient xr + gᵀ(t) (x(0) − xr) over the first window
+    failure: str  # why the run ended early or in a fault, or ""
+
+
+class Simulation:
+    """One run of a configuration. Building it finds every fault that can be found beforehand."""
+
+    def __init__(self, config: Config, regulator: Regulator | None = None) -> None:
+        self._config, self._regulator = config, regulator or design(config)
+        with located(config.source):
+            self._plant = plant = SimulatedPlant(config.scenario, config.wiring)
+            self._moves = dict.fromkeys(np.flatnonzero(plant.new_reference).tolist())
+            for k in self._moves:
+                with located(f"simulation.reference at t = {plant.times[k]:g}: "):
+                    self._regulator.aim(plant.references[k], plant.times[k])
+        self._supervisor = Supervisor(
+            BumplessRegulator(self._regulator), config.wiring, lambda _: None
+        )
+        self._errors: list[Array] = []
+        self._predicted: Array | None = None
+
+    def run(
+        self, progress: Callable[[range], Iterable[int]] = iter, *, errors: bool = False
+    ) -> SimulationResult:
+        """Close the loop. `errors` also keeps the law's error estimate, which takes longer."""
+        plant = self._plant
+        with located(self._config.source):
+            for k in progress(range(len(plant.times))):
+                plant.advance(self._step(k, plant.measure(), errors))
+                if plant.finished:
+                    break
+        return self._result(plant.trace(), plant.failure)
+
+    def annotate(self, trace: Trace) -> SimulationResult:
+        """Add the controller's view to a run of the nodes, by feeding it the same samples."""
+        scenario = self._config.scenario
+        for k in range(len(trace.t) if scenario.lockstep else 1):
+            self._step(k, trace.y[k], scenario.lockstep)
+        short = len(trace.t) <= scenario.steps
+        return self._result(trace, f"the run ended at t = {trace.t[-1]:g} s" if short else "")
+
+    def _step(self, k: int, y: Array, errors: bool) -> Array:
+        supervisor, plant, regulator = self._supervisor, self._plant, self._regulator
+        if k in self._moves:
+            supervisor.reference(plant.references[k], 0.0)
+        command = supervisor.sample(y, plant.stamp(k), 0.0, lockstep=True)
+        if k == 0 and (transient := regulator.law.transient()) is not None:
+            rest = regulator.target.x
+            self._predicted = rest + transient @ (self._config.scenario.x0 - rest)
+        if errors and (error := regulator.error()) is not None:
+            self._errors.append(error)
+        return supervisor.command if command is None else command
+
+    def _result(self, trace: Trace, failure: str) -> SimulationResult:
+        if len(self._errors) == len(trace.t):
+            trace = replace(trace, e=np.array(self._errors))
+        if self._supervisor.fault:
+            failure = (
+                f"a fault latched at t = {self._supervisor.t:g} s: {self._supervisor.fault[:-1]}"
+            )
+        return SimulationResult(self._config, trace, self._predicted, failure)
+
+
+def simulate(config: Config) -> SimulationResult:
+    """Run a configuration's scenario."""
+    return Simulation(config).run()

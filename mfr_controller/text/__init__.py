@@ -1,0 +1,1 @@
+"""Users' text to values: encodings, expressions and matrices."""

@@ -1,0 +1,1 @@
+"""Experiments on a live motor, and the parameter file that follows from a fit."""
