@@ -20,7 +20,7 @@ STEPS = 1_000_000
 
 def main() -> None:
     config = load_config("servo", {"controller.delay": 0.003})
-    supervisor = Supervisor(BumplessRegulator(design(config)), config.wiring, lambda _: None)
+    supervisor = Supervisor(BumplessRegulator(design(config)), config, lambda _: None)
     A, B, _ = SampledModel(config.model, config.dt).step()
     random = np.random.default_rng(0)
     x, u, clock, silent, worst = np.zeros(2), np.zeros(1), 1.0, 0, 0.0

@@ -83,7 +83,7 @@ def mpc_stepper(count: int) -> Step:
     ])  # fmt: skip
     rows = sparse.vstack([dynamics, sparse.eye(N * m, cost.shape[0], k=(N + 1) * n)], "csc")
     rows.eliminate_zeros()
-    high = np.r_[np.zeros((N + 1) * n), np.tile(config.wiring.u_max, N)]
+    high = np.r_[np.zeros((N + 1) * n), np.tile(config.limits.u_max, N)]
     low, solver = -high, osqp.OSQP()
     # Checking every 5 iterations, not every 25, lets a warm start stop as soon as it may.
     solver.setup(cost, np.zeros(cost.shape[0]), rows, low, high, verbose=False, check_termination=5)

@@ -20,9 +20,9 @@ def frozen(values: Any) -> Array:
 
 
 def finite_vector(values: Any, size: int, name: str, per: str) -> Array:
-    """Return `size` finite floats, or raise InputError."""
+    """Return `size` finite floats in a new array, or raise InputError."""
     try:
-        vector = np.asarray(values, dtype=float)
+        vector = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} is not a list of numbers. Give one per {per}.") from None
     if vector.ndim != 1:

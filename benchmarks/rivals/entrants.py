@@ -5,6 +5,7 @@ All laws run in the same Regulator, with the same clipping and friction feedforw
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,9 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, make_config
+from mfr_controller.control.design import Design
 from mfr_controller.control.laws.base import Law
-from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import DesignError
-from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.plant.scaling import reach
 
 from .cases import Case
@@ -26,7 +26,7 @@ from .pid import Gains, Pid
 class Entrant(NamedTuple):
     name: str
     size: int  # how many numbers are searched
-    build: Callable[[Array], Regulator]
+    build: Callable[[Array], Design]
     windowed: bool = False  # whether the first number sets a window or a deadline
     starts: tuple[float, ...] = (0.0,)  # one search from each, added to the first number
 
@@ -46,7 +46,7 @@ def entrants(case: Case) -> list[Entrant]:
         Entrant("exact", 1, laws.exact, windowed=True),
         Entrant("exact, tuned", 2 + diagonal + friction, laws.tuned_exact, windowed=True),
         Entrant("trapezoid", 1, laws.trapezoid, windowed=True),
-        Entrant("LQR", full + len(case.config.wiring.track) + friction, laws.lqr, starts=(0,) * 3),
+        Entrant("LQR", full + len(case.config.signals.track) + friction, laws.lqr, starts=(0,) * 3),
         # The PID has good tunings far apart: gentle ones, and stiff ones that lean on the clip.
         Entrant("PID", 5 + friction, laws.pid, starts=(0, 0.5, 1, 1, 1.5, 1.5)),
         Entrant("MPC", 1 + full + friction, laws.mpc),
@@ -63,29 +63,29 @@ class _Laws:
         self._scale = reach(A, B, steps) * np.sqrt(steps / 10)
         self._plain = self._config({"controller.window": case.nominal})
 
-    def exact(self, z: Array) -> Regulator:
+    def exact(self, z: Array) -> Design:
         return design(self._config(self._window(z[0])))
 
-    def tuned_exact(self, z: Array) -> Regulator:
+    def tuned_exact(self, z: Array) -> Design:
         Q, R, _ = self._weights(z[2:], full=False)
         taper = f"(1 - s)^{min(abs(0.5 + z[1]), 4):.3f}"
         values = {"controller.Q": Q / 10, "controller.R": R, "controller.taper": taper}
         return design(self._config(self._window(z[0]) | values | self._friction(z)))
 
-    def trapezoid(self, z: Array) -> Regulator:
+    def trapezoid(self, z: Array) -> Design:
         kernel = {"controller.kernel": self._case.kernel} if self._case.kernel else {}
         return design(self._config(self._window(z[0]) | kernel | {"controller.law": "trapezoid"}))
 
-    def lqr(self, z: Array) -> Regulator:
+    def lqr(self, z: Array) -> Design:
         Q, R, rest = self._weights(z, full=True)
-        track = list(self._plain.wiring.track)
+        track = list(self._plain.signals.track)
         Qi = np.diag(
             100 ** rest[: len(track)] * (10 / self._case.nominal / self._scale[track]) ** 2
         )
         values = {"controller.law": "lqr", "lqr.Q": Q, "lqr.R": R, "lqr.Qi": Qi}
         return design(self._config(values | self._friction(z)))
 
-    def pid(self, z: Array) -> Regulator:
+    def pid(self, z: Array) -> Design:
         case = self._case
         assert case.pid is not None
         p = 10 ** z[0] * abs(case.cheapest).max() / abs(case.start[case.pid[0]])
@@ -98,10 +98,10 @@ class _Laws:
         )
         return self._around(Pid(gains, case.config.dt, self._n, *case.pid), z)
 
-    def mpc(self, z: Array) -> Regulator:
+    def mpc(self, z: Array) -> Design:
         return self._around(self._mpc(z, full=True), z)
 
-    def terminal_mpc(self, z: Array) -> Regulator:
+    def terminal_mpc(self, z: Array) -> Design:
         case = self._case
         steps = case.steps[: window_steps(case, z[0])]
         law = TerminalMpc(steps, case.sampled.whole, case.peak, self._mpc(z[1:], full=False))
@@ -138,9 +138,8 @@ class _Laws:
     def _config(self, values: dict[str, Any]) -> Config:
         return make_config({**self._case.values, "controller.u_max": self._case.peak, **values})
 
-    def _around(self, law: Law, z: Array) -> Regulator:
-        config, sampled = self._plain, self._case.sampled
+    def _around(self, law: Law, z: Array) -> Design:
+        config = self._plain
         if self._case.mujoco:
             config = self._config(self._window(0.0) | self._friction(z))
-        targets = SteadyStates(sampled, config.wiring.track, config.weights.R)
-        return Regulator(sampled, config.wiring, targets, law, None, config.friction)
+        return replace(design(config), law=law, feedback_key="")

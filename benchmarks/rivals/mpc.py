@@ -1,5 +1,6 @@
 """Two kinds of offset-free MPC with input constraints, on OSQP."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,16 +9,16 @@ from scipy import sparse
 from scipy.linalg import solve_discrete_are
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.base import Law
-from mfr_controller.control.predictor import Predictor
+from mfr_controller.control.laws.base import Law, RunningLaw
+from mfr_controller.control.predictor import Predictor, RunningPredictor
 from mfr_controller.errors import DesignError
-from mfr_controller.motion.steady_states import Target
+from mfr_controller.motion.target import Target
 from mfr_controller.plant.sampling import SampledModel, Step
 
 HORIZON = 30  # steps with constraints; the cost runs for ever
 
 
-class Mpc(Law):
+class Mpc(Law, RunningLaw):
     """Minimises Σ xᵀQx + vᵀRv with |v − d| ≤ peak, and sends u = v − d.
 
     The load d on the inputs is estimated by d += α (B†w − d). Writing v = −Kx + c, with K the
@@ -41,12 +42,13 @@ class Mpc(Law):
         self._free = np.reshape(free, (HORIZON * m, n))
         self._solver: osqp.OSQP | None = None
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        self._predictor.start(held)
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        self._running = RunningPredictor(self._predictor, held)
         self._load = np.zeros(self._m)
+        return copy.copy(self)
 
     def command(self, x: Array, t: float, target: Target) -> Array:
-        both, m = self._predictor(x), self._m
+        both, m = self._running(x), self._m
         self._load += self._alpha * (self._inverse.dot(both[: self._n]) - self._load)
         error = both[self._n :] + self._drift.dot(self._load) - target.x
         plan = self._free.dot(error).reshape(-1, m) + (target.u - self._load)
@@ -55,7 +57,7 @@ class Mpc(Law):
         return plan[0] + self._peak * self._correction(plan.ravel() / self._peak)[:m]
 
     def applied(self, u: Array, excess: Array | None) -> None:
-        self._predictor.applied(u)
+        self._running.applied(u)
 
     def taps(self, t: float) -> Array:
         n, m, known = self._n, self._m, self._predictor.taps
@@ -80,7 +82,7 @@ class Mpc(Law):
         return self._solver.solve(raise_error=False).x
 
 
-class TerminalMpc(Law):
+class TerminalMpc(Law, RunningLaw):
     """Tube MPC whose nominal state must be at rest by a deadline, for the least input energy.
 
     As the horizon shrinks, the rest of the nominal plan stays optimal, so it is solved once, at
@@ -90,9 +92,10 @@ class TerminalMpc(Law):
     def __init__(self, steps: Sequence[Step], delay: int, peak: float, feedback: Law) -> None:
         self._steps, self._delay, self._peak, self._feedback = steps, delay, peak, feedback
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        self._feedback.start(x, t, held)
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        self._running = self._feedback.start(x, t, held)
         self._count = 0
+        return copy.copy(self)
 
     def command(self, x: Array, t: float, target: Target) -> Array:
         if not self._count:
@@ -100,10 +103,10 @@ class TerminalMpc(Law):
         k, last = self._count, len(self._steps)
         self._count += 1
         self._planned = self._inputs[min(k + self._delay, last)]
-        return self._planned + self._feedback.command(x - self._states[min(k, last)], t, target)
+        return self._planned + self._running.command(x - self._states[min(k, last)], t, target)
 
     def applied(self, u: Array, excess: Array | None) -> None:
-        self._feedback.applied(u - self._planned, excess)
+        self._running.applied(u - self._planned, excess)
 
     def taps(self, t: float) -> Array:
         return self._feedback.taps(t)

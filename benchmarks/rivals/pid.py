@@ -1,13 +1,14 @@
 """A PID that behaves as ros2_control's pid_controller does."""
 
+import copy
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.base import Law
-from mfr_controller.motion.steady_states import Target
+from mfr_controller.control.laws.base import Law, RunningLaw
+from mfr_controller.motion.target import Target
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Gains:
     tracking_time: float | None = None  # of back-calculation; None is conditional integration
 
 
-class Pid(Law):
+class Pid(Law, RunningLaw):
     """u = p e + I + d ė on one state. I takes its Euler step after the command is clipped.
 
     ė comes from the state `rate`, as with two interfaces, or else from the last two errors.
@@ -28,8 +29,9 @@ class Pid(Law):
     def __init__(self, gains: Gains, dt: float, n: int, state: int, rate: int | None) -> None:
         self._gains, self._dt, self._n, self._state, self._rate = gains, dt, n, state, rate
 
-    def start(self, x: Array, t: float, held: Array) -> None:
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
         self._integral = self._error = 0.0
+        return copy.copy(self)
 
     def command(self, x: Array, t: float, target: Target) -> Array:
         before, self._error = self._error, float(target.x[self._state] - x[self._state])

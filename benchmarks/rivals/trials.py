@@ -11,6 +11,8 @@ import numpy as np
 
 from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array
+from mfr_controller.config.setup import Setup
+from mfr_controller.control.design import Design
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.supervisor import Supervisor
@@ -45,22 +47,22 @@ def settling_time(error: Array, band: float, dt: float) -> float:
     return float(k + (error[k] - band) / (error[k] - error[k + 1])) * dt
 
 
-def peak_sensitivity(regulator: Regulator) -> float:
+def peak_sensitivity(design: Design) -> float:
     """Return the worst over the inputs, on the model at t = 0; infinite unless it is stable."""
-    loop = ClosedLoop(regulator)
+    loop = ClosedLoop(design)
     if loop.poles_outside(1 - 1e-6):
         return math.inf
     return float(abs(1 + np.einsum("kii->ki", loop.responses(1.0)[1][:, :, : loop.m])).max())
 
 
-def trials(case: Case, regulator: Regulator, seeds: Sequence[int]) -> list[Trial]:
+def trials(case: Case, design: Design, seeds: Sequence[int]) -> list[Trial]:
     """Run the case: once on a linear plant, or once a seed on the arm."""
     if case.mujoco:
-        return [_on_arm(case, regulator, seed) for seed in seeds]
+        return [_on_arm(case, design, seed) for seed in seeds]
     start, judged, dt = np.array(case.start), list(case.judged), case.config.dt
     size = np.linalg.norm(start[judged])
-    x, u = run_linear(case, regulator, start, 0.0)
-    loaded = run_linear(case, regulator, 0 * start, case.load)[0][:, list(regulator.wiring.track)]
+    x, u = run_linear(case, design, start, 0.0)
+    loaded = run_linear(case, design, 0 * start, case.load)[0][:, list(design.steady_states.track)]
     error = np.linalg.norm(x[:, judged], axis=1) / size
     trial = Trial(
         coarse=settling_time(error, COARSE, dt),
@@ -73,9 +75,9 @@ def trials(case: Case, regulator: Regulator, seeds: Sequence[int]) -> list[Trial
     return [trial]
 
 
-def run_linear(case: Case, regulator: Regulator, x: Array, load: float) -> tuple[Array, Array]:
+def run_linear(case: Case, design: Design, x: Array, load: float) -> tuple[Array, Array]:
     """Return the states and the commands, with a constant load on every input."""
-    regulator.reset()
+    regulator = Regulator(design)
     states, inputs, dt = [], [], case.config.dt
     for k, (A, B, _) in enumerate(case.steps):
         u = regulator.propose(x, k * dt)
@@ -87,12 +89,12 @@ def run_linear(case: Case, regulator: Regulator, x: Array, load: float) -> tuple
 
 
 def run_arm(
-    regulator: Regulator, seed: int, step: float, samples: int
+    design: Design, setup: Setup, seed: int, step: float, samples: int
 ) -> tuple[Array, Array, float]:
     """Return the errors and commands of a step and then a load, each so long, and one count."""
     example = _arm_example()
     arm, period = example["Arm"](seed=seed), round(1e9 * example["PERIOD"])
-    supervisor = Supervisor(BumplessRegulator(regulator), regulator.wiring, lambda _: None)
+    supervisor = Supervisor(BumplessRegulator(design), setup, lambda _: None)
     supervisor.reference([step], 0.0)
     errors, inputs = np.zeros((2, 2 * samples))
     for k in range(2 * samples):
@@ -103,9 +105,9 @@ def run_arm(
     return errors.reshape(2, -1), inputs.reshape(2, -1), example["COUNT"]
 
 
-def _on_arm(case: Case, regulator: Regulator, seed: int) -> Trial:
+def _on_arm(case: Case, design: Design, seed: int) -> Trial:
     step, dt = ARM_STEPS[seed % len(ARM_STEPS)], case.config.dt
-    (moved, loaded), (u, _), count = run_arm(regulator, seed, step, len(case.steps))
+    (moved, loaded), (u, _), count = run_arm(design, case.config, seed, step, len(case.steps))
     return Trial(
         coarse=settling_time(abs(moved / step), COARSE, dt),
         fine=settling_time(abs(moved), 2 * count, dt),

@@ -41,16 +41,16 @@ def tune(case: Case, entrant: Entrant, effort: int, seed: int) -> Result:
         guesses = [z + start * np.eye(len(z))[0] for start in entrant.starts]
         z = min((minimise(own, g, count, seed + i) for i, g in enumerate(guesses)), key=own)
 
-    regulator = entrant.build(z)
-    sensitivity = peak_sensitivity(regulator)
-    excesses = _excesses(case, trials(case, regulator, TUNING_SEEDS), sensitivity)
-    runs = trials(case, regulator, REPORT_SEEDS)
+    design = entrant.build(z)
+    sensitivity = peak_sensitivity(design)
+    excesses = _excesses(case, trials(case, design, TUNING_SEEDS), sensitivity)
+    runs = trials(case, design, REPORT_SEEDS)
     return Result(
         entrant.name,
         window_steps(case, z[0]) * case.config.dt if entrant.windowed else None,
         Trial(*np.median(runs, axis=0)),
         max(run.coarse for run in runs),
-        robustness(ClosedLoop(regulator)) if math.isfinite(sensitivity) else None,
+        robustness(ClosedLoop(design)) if math.isfinite(sensitivity) else None,
         [name for name, excess in excesses.items() if excess > 0],
     )
 
@@ -58,11 +58,11 @@ def tune(case: Case, entrant: Entrant, effort: int, seed: int) -> Result:
 def cost(case: Case, entrant: Entrant, z: Array) -> float:
     """Return the time to settle plus a share of the recovery, in runs; more if a limit breaks."""
     try:
-        regulator = entrant.build(z)
-        sensitivity = peak_sensitivity(regulator)
+        design = entrant.build(z)
+        sensitivity = peak_sensitivity(design)
         if sensitivity > MOST_SENSITIVITY and entrant.size > 1:  # not worth a simulation
             return 1e3 + min(sensitivity, 1e3)
-        runs = trials(case, regulator, TUNING_SEEDS)
+        runs = trials(case, design, TUNING_SEEDS)
     except MfrError:
         return _HOPELESS
     time = np.mean([_goal(case, run) + RECOVERY_SHARE * run.recovery for run in runs])

@@ -14,8 +14,8 @@ from typing import Any
 
 from mfr_controller.analysis.check import check_design
 from mfr_controller.config.design import design
-from mfr_controller.config.load import WINDOW_LAWS, make_config
-from mfr_controller.control.regulator import Regulator
+from mfr_controller.config.load import WINDOW_LAWS, Config, make_config
+from mfr_controller.control.design import Design
 from mfr_controller.errors import DesignError, InputError, MfrError
 
 _LONGEST_DESIGN = 300.0  # seconds
@@ -24,8 +24,8 @@ _LONGEST_DESIGN = 300.0  # seconds
 @dataclass(frozen=True, eq=False)
 class Approved:
     values: dict[str, Any]
-    regulator: Regulator
-    warm_up: int  # steps until its history is full
+    config: Config
+    design: Design
     summary: str
     warnings: list[str]
 
@@ -33,23 +33,22 @@ class Approved:
 def approve(values: dict[str, Any], source: str) -> Approved:
     """Return a design that may run, or raise the reason why not."""
     config = make_config(values, source)
-    if not config.wiring.limited and not any(key.startswith("simulation.") for key in values):
+    if not config.limits.limited and not any(key.startswith("simulation.") for key in values):
         raise InputError(
             f"{source}controller.u_max is missing, and hardware needs an input limit. Add it."
         )
-    regulator = design(config)
-    report = check_design(config, regulator)
-    if report.stability == "unstable" and not config.allow_unstable:
+    designed = design(config)
+    report = check_design(config, designed)
+    if report.stability == "unstable" and not config.safety.allow_unstable:
         raise DesignError(
             f"{source}{report.verdict} To run it all the same, set safety.allow_unstable: true."
         )
-    warm_up = (config.steps or 50) + (config.observer_steps if regulator.observer else 0)
     warnings = (
         report.warnings if report.passed else [f"Running despite its check. {report.verdict}"]
     )
     summary = f"{config.law} at {1 / config.dt:.4g} Hz"
     summary += f", T = {config.window:g} s" if config.law in WINDOW_LAWS else ""
-    return Approved(values, regulator, warm_up, summary, warnings)
+    return Approved(values, config, designed, summary, warnings)
 
 
 def approve_apart(values: dict[str, Any]) -> Approved:

@@ -14,6 +14,7 @@ from mfr_controller.analysis.responses import Experiments, Motion, headroom
 from mfr_controller.arrays import Array
 from mfr_controller.config.design import design
 from mfr_controller.config.load import WINDOW_LAWS, Config
+from mfr_controller.control.design import Design
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import DesignError, located
 from mfr_controller.plant.modes import Mode, modes
@@ -96,20 +97,18 @@ _REMEDIES = {
 }
 
 
-def check_design(config: Config, regulator: Regulator | None = None) -> Report:
-    """Check a configuration, and leave its regulator reset. Raises DesignError if there is none."""
-    regulator = regulator or design(config)
+def check_design(config: Config, designed: Design | None = None) -> Report:
+    """Check a configuration. Raises DesignError if no design follows from it."""
+    designed = designed or design(config)
     with located(config.source), np.errstate(all="ignore"):
-        report = _check(config, regulator)
-    regulator.reset()
-    return report
+        return _check(config, designed)
 
 
-def _check(config: Config, regulator: Regulator) -> Report:
-    model, wiring, experiments = config.model, config.wiring, Experiments(regulator)
-    n, m, q = model.n, model.m, len(wiring.track)
+def _check(config: Config, designed: Design) -> Report:
+    model, experiments = config.model, Experiments(designed)
+    n, m, q = model.n, model.m, len(config.signals.track)
     deadline = config.steps or min(config.scenario.steps, _LONGEST_RUN // 4)
-    deadline += config.observer_steps if regulator.observer and config.steps else 0
+    deadline += config.observer_steps if designed.observer and config.steps else 0
     prompt = config.law == "exact" and not model.varying  # all its responses end at the deadline
     samples = deadline + deadline // (20 if prompt else 2) + 2
 
@@ -123,16 +122,16 @@ def _check(config: Config, regulator: Regulator) -> Report:
         with suppress(
             DesignError
         ):  # a frozen model can be uncontrollable where the true one is not
-            frozen.append(_frozen(config, regulator, t))
+            frozen.append(_frozen(config, designed, t))
     kinds = {stability for stability, _ in frozen}
-    stability = _varying(config, regulator, experiments, kinds) if model.varying else frozen[0][0]
+    stability = _varying(config, designed, experiments, kinds) if model.varying else frozen[0][0]
     robust = [found for _, found in frozen if found and stability != "unstable"]
 
     A, B = model.at()
     return Report(
         config=config,
         controllable=modes(A, B, model.states),
-        observable=modes(A.T, np.eye(n)[:, wiring.measured], model.states),
+        observable=modes(A.T, np.eye(n)[:, config.signals.measured], model.states),
         stability=stability,
         deadline=round(deadline * config.dt, 12),
         left=np.column_stack([motion.x[deadline] for motion in starts]),
@@ -142,12 +141,14 @@ def _check(config: Config, regulator: Regulator) -> Report:
         peak_per_start=np.linalg.norm([motion.u for motion in starts], axis=0).max(axis=0),
         peak_per_step=np.array([abs(motion.u).max(axis=0) for motion in steps]).reshape(q, m).T,
         peak_per_load=np.array([abs(motion.u).max(axis=0) for motion in loads]).T,
-        largest_step=np.array([headroom(s.u, wiring, config.friction) for s in steps or starts]),
+        largest_step=np.array(
+            [headroom(s.u, config.limits, config.friction) for s in steps or starts]
+        ),
     )
 
 
-def _frozen(config: Config, regulator: Regulator, t: float) -> tuple[str, Robustness | None]:
-    loop = ClosedLoop(regulator, t)
+def _frozen(config: Config, designed: Design, t: float) -> tuple[str, Robustness | None]:
+    loop = ClosedLoop(designed, t)
     # A window law's pole is marginal if it changes by under 0.1 % in a window.
     doubt = 1e-3 / max(config.steps, 100) if config.law in WINDOW_LAWS else 1e-9
     if loop.poles_outside(1 - doubt):
@@ -156,17 +157,15 @@ def _frozen(config: Config, regulator: Regulator, t: float) -> tuple[str, Robust
     return "stable", None if switching else robustness(loop)
 
 
-def _varying(
-    config: Config, regulator: Regulator, experiments: Experiments, frozen: set[str]
-) -> str:
+def _varying(config: Config, designed: Design, experiments: Experiments, frozen: set[str]) -> str:
     """Judge a time-varying loop, about which its frozen copies prove nothing."""
     steps, n = config.scenario.steps, config.model.n
     if config.law == "exact":  # it settles wherever it can plan, and raises where it cannot
         count = min(2 * steps // config.steps + 1, max(_LONGEST_RUN // config.steps, 2))
-        linear = regulator.linear()
+        linear = Regulator(designed.linear())
         for k in np.linspace(0, steps, count).round():
             linear.reset()
-            linear.propose(np.ones(len(config.wiring.measured)), k * config.dt)
+            linear.propose(np.ones(len(config.signals.measured)), k * config.dt)
         return "stable"
     start = np.cos(1.0 + np.arange(n))
     sizes = np.linalg.norm(experiments.run(min(max(steps, 30), _LONGEST_RUN), start).x, axis=1)

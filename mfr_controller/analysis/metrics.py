@@ -26,7 +26,7 @@ def summarise(run: SimulationResult) -> dict[str, Any]:
     start, or else the first change of reference or disturbance, and it lasts until the next.
     """
     trace, config = run.trace, run.config
-    track = list(config.wiring.track)
+    track = list(config.signals.track)
     error = np.linalg.norm(trace.x[:, track] - trace.r if track else trace.x, axis=1)
     loads = config.scenario.disturbance.sample(trace.t + config.dt / 2)[..., 0]
     changing = np.diff(np.hstack((trace.r, loads)), axis=0).any(axis=1)

@@ -28,11 +28,11 @@ def require_format(path: Path) -> None:
 
 def plot_runs(path: Path, runs: Sequence[SimulationResult]) -> None:
     """Draw the states, the inputs, the distance from rest and the error estimate of each run."""
-    wiring = runs[0].config.wiring
-    shown = list(dict.fromkeys([*wiring.track, *range(len(wiring.states))]))[:_MOST_PANELS]
+    signals = runs[0].config.signals
+    shown = list(dict.fromkeys([*signals.track, *range(len(signals.states))]))[:_MOST_PANELS]
     shown.sort()
     estimates = any(run.trace.e is not None for run in runs)
-    titles = [wiring.states[i] for i in shown] + ["input", "distance from the goal"]
+    titles = [signals.states[i] for i in shown] + ["input", "distance from the goal"]
     figure, axes = _panels(titles + ["error estimate ‖e‖"] * estimates, "t (s)")
     inputs, distance = axes[len(shown) : len(shown) + 2]
     for index, run in enumerate(runs):
@@ -41,16 +41,16 @@ def plot_runs(path: Path, runs: Sequence[SimulationResult]) -> None:
         for axis, i in zip(axes, shown):
             axis.plot(trace.t, trace.x[:, i], label=run.config.law, **style)
             if run.predicted is not None:
-                t = np.arange(len(run.predicted)) * wiring.dt
+                t = np.arange(len(run.predicted)) * runs[0].config.dt
                 label = f"gᵀ(t)x(0), {run.config.law}"
                 axis.plot(t, run.predicted[:, i], ":", label=label, **style)
         inputs.plot(trace.t, trace.u, drawstyle="steps-post", **style)
-        error = trace.x[:, list(wiring.track)] - trace.r if wiring.track else trace.x
+        error = trace.x[:, list(signals.track)] - trace.r if signals.track else trace.x
         distance.semilogy(trace.t, _size(error), **style)
         if trace.e is not None:
             axes[-1].semilogy(trace.t, _size(trace.e), **style)
     longest = max((run.trace for run in runs), key=lambda trace: len(trace.t))
-    for column, i in enumerate(wiring.track):
+    for column, i in enumerate(signals.track):
         if i in shown:
             axis = axes[shown.index(i)]
             axis.plot(longest.t, longest.r[:, column], "k--", linewidth=0.8, label="reference")

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.fft import rfft
 
 from mfr_controller.arrays import Array
+from mfr_controller.control.design import Design
 from mfr_controller.control.laws.base import convolve
 from mfr_controller.control.predictor import Predictor
-from mfr_controller.control.regulator import Regulator
 
 _CHUNK = 2_000_000  # complex numbers in memory at a time
 _Function = Callable[[Array, Array], Array]  # of the plant and the law at some frequencies
@@ -24,17 +24,17 @@ _Function = Callable[[Array, Array], Array]  # of the plant and the law at some 
 class ClosedLoop:
     """M(z) [x; u; ξ] = 0, for the model and the regulator frozen at time t."""
 
-    def __init__(self, regulator: Regulator, t: float = 0.0) -> None:
-        sampled, measured = regulator.sampled.frozen_at(t), list(regulator.wiring.measured)
+    def __init__(self, design: Design, t: float = 0.0) -> None:
+        sampled, measured = design.sampled.frozen_at(t), list(design.measured)
         self.dt, self.n, self.m = sampled.dt, sampled.model.n, sampled.model.m
         n, m, p = self.n, self.m, len(measured)
         self._plant = Predictor(sampled).taps[:, :n]  # w = 0
 
-        law = regulator.law.taps(t)
+        law = design.law.taps(t)
         own = law.shape[1]  # inputs and inner states
         sensing = np.eye(n + m)[None, :n, [*measured, *range(n, n + m)]]
-        if regulator.observer is not None:
-            sensing = regulator.observer.taps(t)
+        if design.observer is not None:
+            sensing = design.observer.taps(t)
         lift = np.zeros((len(sensing), n + own, p + own))  # from [y; u; ξ] to [x̂; u; ξ]
         lift[:, :n, : p + m], lift[0, n:, p:] = sensing, np.eye(own)
         self._law = convolve(law, lift)

@@ -32,15 +32,15 @@ def as_data(report: Report) -> dict[str, Any]:
             "per_step": report.peak_per_step.tolist(),
             "per_load": report.peak_per_load.tolist(),
         },
-        "largest_step": report.largest_step.tolist() if config.wiring.limited else None,
+        "largest_step": report.largest_step.tolist() if config.limits.limited else None,
         "noise_gain": report.robustness.noise.tolist() if report.robustness else None,
     }
 
 
 def as_text(report: Report, data: dict[str, Any]) -> str:
     """Lay the report out for a terminal."""
-    config, wiring = report.config, report.config.wiring
-    tracked = [wiring.states[index] for index in wiring.track]
+    config = report.config
+    tracked = [config.signals.states[index] for index in config.signals.track]
     window = f", T = {config.window:g} s (N = {config.steps})" if config.window else ""
     rows = [("Design", f"{config.law}{window}, Δt = {config.dt:g} s")]
     frozen = " at t = 0" if config.model.varying else ""
@@ -49,7 +49,7 @@ def as_text(report: Report, data: dict[str, Any]) -> str:
         ("Observable", report.observable, "NOT observable"),
     ):
         lines = list(dict.fromkeys(f"{m}: {'yes' if m.reachable else fault}" for m in found))
-        if title == "Observable" and len(wiring.measured) == config.model.n:
+        if title == "Observable" and len(config.signals.measured) == config.model.n:
             lines = ["every state is measured"]
         rows += [(f"{title}{frozen}" * (i == 0), line) for i, line in enumerate(lines)]
     if paper := data["paper_tests"]:
@@ -75,12 +75,12 @@ def as_text(report: Report, data: dict[str, Any]) -> str:
     for name, peak in zip(tracked, report.peak_per_step.max(axis=0)):
         rows.append(("", f"{peak:.3g} per unit of step in {name}"))
     rows.append(("", f"{report.peak_per_load.max():.3g} per unit of load on an input"))
-    if wiring.limited:
+    if config.limits.limited:
         kind = "step" if tracked else "start"
-        sizes = _pairs(report.largest_step, tracked or wiring.states)
+        sizes = _pairs(report.largest_step, tracked or config.signals.states)
         rows.append((f"Largest {kind}", f"{sizes}, without clipping"))
     if report.robustness:
-        gains = _pairs(report.robustness.noise.max(axis=0), wiring.sensors)
+        gains = _pairs(report.robustness.noise.max(axis=0), config.signals.sensors)
         rows.append(("Input noise", f"per unit of white noise: {gains}"))
     if "shortest_window" in data:
         rows.append(("Shortest window", f"{data['shortest_window']:g} s for exact on that step"))

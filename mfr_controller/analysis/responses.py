@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.models import Friction
-from mfr_controller.config.signals import Wiring
+from mfr_controller.control.design import Design
+from mfr_controller.control.feedforward import input_room
+from mfr_controller.control.limits import Limits
 from mfr_controller.control.regulator import Regulator
+from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.sampling import Step
 
 
@@ -22,10 +24,10 @@ class Motion(NamedTuple):
 
 
 class Experiments:
-    """Runs a regulator with no limits. It borrows the law, so reset the regulator afterwards."""
+    """Runs a design on its own model, with no planning, feedforward or limits."""
 
-    def __init__(self, regulator: Regulator) -> None:
-        self._regulator = regulator.linear()
+    def __init__(self, design: Design) -> None:
+        self._regulator = Regulator(design.linear())
         self._steps: list[Step] = []
 
     def run(
@@ -37,7 +39,7 @@ class Experiments:
     ) -> Motion:
         """Begin at rest or at `start`, with a step of the reference or of a load on the inputs."""
         regulator = self._regulator
-        sampled, measured = regulator.sampled, np.array(regulator.wiring.measured)
+        sampled, measured = regulator.design.sampled, np.array(regulator.design.measured)
         n, m, dt = sampled.model.n, sampled.model.m, sampled.dt
         self._steps += [sampled.step(k * dt) for k in range(len(self._steps), samples)]
         regulator.reset()
@@ -57,13 +59,12 @@ class Experiments:
         return motion
 
 
-def headroom(u: Array, wiring: Wiring, friction: Friction) -> float:
+def headroom(u: Array, limits: Limits, friction: Friction) -> float:
     """Return the largest multiple of these inputs that stays within the limits.
 
     Both directions count, except where a one-sided input rules one out altogether.
     """
-    above = wiring.u_max + friction.offset - friction.level
-    below = friction.offset + wiring.u_min + friction.level
+    below, above = input_room(limits, friction)
     highest, lowest = u.max(axis=0), u.min(axis=0)
     tiny = 1e-9 * abs(u).max()
     each = []

@@ -10,6 +10,7 @@ from mfr_controller.analysis.responses import Experiments, headroom
 from mfr_controller.arrays import finite_vector
 from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, load_config, make_config, most_steps
+from mfr_controller.control.reach import require_reach
 from mfr_controller.errors import DesignError, InputError, located
 
 
@@ -26,13 +27,11 @@ def shortest_window(
 
 def shortest_for(config: Config, step: Any) -> float:
     """Bisect on N. The peak input falls with N, apart from ripples on a resonant plant."""
-    wiring = config.wiring
+    track = config.signals.track
     with located(config.source):
-        if not wiring.limited:
+        if not config.limits.limited:
             raise InputError("controller.u_max is missing. Set it to find the shortest window.")
-        size, per = (
-            (len(wiring.track), "tracked state") if wiring.track else (config.model.n, "state")
-        )
+        size, per = (len(track), "tracked state") if track else (config.model.n, "state")
         step = finite_vector(step, size, "The step", per)
     values = {k: v for k, v in config.values.items() if not k.startswith("simulation.")}
 
@@ -43,17 +42,20 @@ def shortest_for(config: Config, step: Any) -> float:
     def fits(steps: int) -> bool:
         trial = candidate(steps)
         try:
-            experiments = Experiments(regulator := design(trial))
+            experiments = Experiments(designed := design(trial))
         except DesignError as error:
             failures.append(error)
             return False
         failures.clear()
-        if wiring.track:
+        if track:
             with located(config.source):
-                regulator.aim(step, 0.0)  # refuses a step that no window could hold
-        samples = steps + 2 + (trial.observer_steps if regulator.observer else 0)
-        start, reference = (None, step) if wiring.track else (step, None)
-        return headroom(experiments.run(samples, start, reference).u, wiring, config.friction) >= 1
+                require_reach(designed, step, 0.0)  # refuses a step that no window could hold
+        samples = steps + 2 + (trial.observer_steps if designed.observer else 0)
+        start, reference = (None, step) if track else (step, None)
+        return (
+            headroom(experiments.run(samples, start, reference).u, config.limits, config.friction)
+            >= 1
+        )
 
     failures: list[DesignError] = []
     low, high = 0, 1

@@ -97,8 +97,8 @@ def report_runs(args: argparse.Namespace, runs: Sequence[SimulationResult]) -> i
     if args.json:
         print_json({"runs": summaries})
     else:
-        wiring = runs[0].config.wiring
-        signals = [*wiring.states, *(f"u{i + 1}" for i in range(wiring.inputs))]
+        names = runs[0].config.signals
+        signals = [*names.states, *(f"u{i + 1}" for i in range(names.inputs))]
         titles = ["peak |u|", "time to 2 %", "time to 0.1 %", "error from T on"]
         columns = [["", *(f"RMS {name}" for name in signals), *titles], *map(_column, summaries)]
         print_table(list(zip(*columns)))

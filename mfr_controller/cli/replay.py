@@ -61,7 +61,7 @@ def _configs(args: argparse.Namespace, session: Session) -> list[Config]:
     else:
         raise InputError(f"{args.bag} holds no parameters. Name a file with --config.")
     configs = common.make_configs(args, values, args.config or str(args.bag), inputs)
-    if bool(configs[0].wiring.joints) != session.joints:
+    if bool(configs[0].signals.joints) != session.joints:
         kind, form = ("JointState", "") if session.joints else ("an array", "no ")
         raise InputError(
             f"{args.bag}: {session.state_topic} is {kind}, so model.states needs {form}names such "

@@ -69,7 +69,7 @@ def _run_nodes(configs: list[Config], files: list[Path], record: Path | None) ->
             names = {str(parameters): config.source.removesuffix(": ")}
             processes.start(node, arguments, names)
             processes.start("plant_node", arguments, names, ends_run=True)
-            names_in_bag = (config.wiring.state_topic, "reference", "commands", "parameters")
+            names_in_bag = (config.signals.state_topic, "reference", "commands", "parameters")
             topics += [f"{config.law}/{n}" if len(configs) > 1 else n for n in names_in_bag]
         if record:
             space = root if len(configs) > 1 else f"{root}/{configs[0].law}"

@@ -1,11 +1,14 @@
-"""From a configuration to a regulator."""
+"""From a configuration to a design."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.load import Config
+from mfr_controller.config.load import NOMINAL_STEPS, Config
+from mfr_controller.config.schema import PARAMETERS
+from mfr_controller.control.design import Design
+from mfr_controller.control.feedforward import Feedforward
 from mfr_controller.control.laws.base import Law
 from mfr_controller.control.laws.exact import Exact
 from mfr_controller.control.laws.exact_design import ExactSpec
@@ -14,26 +17,55 @@ from mfr_controller.control.laws.gain import Gain
 from mfr_controller.control.laws.lqr import IntegralLqr, Lqr
 from mfr_controller.control.laws.sliding import Sliding
 from mfr_controller.control.laws.trapezoid import Trapezoid
-from mfr_controller.control.observers.constant import ConstantObserver, Observer
+from mfr_controller.control.observers.base import Observer
+from mfr_controller.control.observers.constant import ConstantObserver
 from mfr_controller.control.observers.varying import VaryingObserver
-from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import DesignError, located
 from mfr_controller.modulation.kernel import default_kernel
+from mfr_controller.motion.design import MotionDesign
 from mfr_controller.motion.steady_states import SteadyStates
+from mfr_controller.plant.equilibria import positions
 from mfr_controller.plant.sampling import SampledModel
 
+_SLIDING_KEYS = ("sliding.surface", "sliding.gain", "sliding.boundary")
 
-def design(config: Config) -> Regulator:
-    """Design the regulator that a configuration asks for."""
+
+def design(config: Config) -> Design:
+    """Design the controller that a configuration asks for."""
     with located(config.source):
         sampled = SampledModel(config.model, config.dt, config.delay)
         R = config.lqr.R if config.law == "lqr" else config.weights.R
-        targets = SteadyStates(sampled, config.wiring.track, R)
-        law, observer = _law(config, sampled, targets), _observer(config, sampled)
-        return Regulator(sampled, config.wiring, targets, law, observer, config.friction)
+        steady_states = SteadyStates(sampled, config.signals.track, R)
+        return Design(
+            sampled=sampled,
+            measured=config.signals.measured,
+            positions=positions(config.model, config.friction.states),
+            motion=MotionDesign(steady_states),
+            law=_law(config, sampled, steady_states),
+            steps=config.steps or NOMINAL_STEPS,
+            observer=_observer(config, sampled),
+            input_stage=Feedforward(config.friction),
+            standstill=config.standstill,
+            limits=config.limits,
+            idle=config.safety.command,
+            feedback_key=_feedback_key(config),
+        )
 
 
-def _law(config: Config, sampled: SampledModel, targets: SteadyStates) -> Law:
+def _feedback_key(config: Config) -> str:
+    """Spell out all that shapes the feedback and may change while a node runs."""
+    weights = (config.weights.Q, config.weights.R, config.lqr.Q, config.lqr.R, config.lqr.Qi)
+    texts = ("controller.kernel", "controller.taper", "gain.K", *_SLIDING_KEYS)
+    return repr(
+        [
+            (config.law, config.steps, config.observer_steps, config.delay, config.smooth),
+            [None if weight is None else weight.tolist() for weight in weights],
+            [config.values.get(key, PARAMETERS[key].default) for key in texts],
+        ]
+    )
+
+
+def _law(config: Config, sampled: SampledModel, steady_states: SteadyStates) -> Law:
     model = config.model
     match config.law:
         case "exact":
@@ -43,17 +75,20 @@ def _law(config: Config, sampled: SampledModel, targets: SteadyStates) -> Law:
                 lambda s: config.taper.sample(s, "s")[:, 0, 0],
                 config.weights.Q,
                 config.kernel,
+                config.smooth,
             )
-            return (ExactVarying if model.varying else Exact)(sampled, spec, targets)
+            if model.varying:
+                return ExactVarying(sampled, spec, steady_states)
+            return Exact(sampled, spec, steady_states.outputs)
         case "trapezoid":
             kernel = config.kernel or default_kernel(model.n, config.steps * config.dt)
             with located("controller.kernel: "):
                 return Trapezoid(model, config.dt, kernel, config.steps)
         case "lqr":
-            return _lqr(config, sampled, targets.outputs)
+            return _lqr(config, sampled, steady_states.outputs)
         case "gain":
             assert config.gain is not None
-            columns = config.wiring.measured if _output_feedback(config) else range(model.n)
+            columns = config.signals.measured if _output_feedback(config) else range(model.n)
             return Gain(config.gain, columns, model.n)
     assert config.sliding is not None
     return Sliding(sampled, config.sliding.surface, config.sliding.gain, config.sliding.boundary)
@@ -66,7 +101,7 @@ def _lqr(config: Config, sampled: SampledModel, outputs: Array) -> Law:
         return Lqr(sampled, weights.Q, weights.R)
     outputs = outputs / np.linalg.norm(outputs, axis=1)[:, None]
     if Qi is not None:  # from the tracked states to the combinations of them that can be held
-        tracked = np.linalg.pinv(outputs[:, config.wiring.track])
+        tracked = np.linalg.pinv(outputs[:, config.signals.track])
         Qi = tracked.T @ Qi @ tracked
     return IntegralLqr(sampled, weights.Q, weights.R, outputs, Qi)
 
@@ -76,12 +111,12 @@ def _output_feedback(config: Config) -> bool:
 
 
 def _observer(config: Config, sampled: SampledModel) -> Observer | None:
-    measured, steps = config.wiring.measured, config.observer_steps
+    measured, steps = config.signals.measured, config.observer_steps
     if len(measured) == config.model.n or _output_feedback(config):
         return None
     kind = VaryingObserver if config.model.varying else ConstantObserver
     observer = kind(sampled, measured, steps, loads=False)
-    if set(config.wiring.track) <= set(measured):
+    if set(config.signals.track) <= set(measured):
         return observer
     try:  # A load would bias the estimate of a tracked state, unless it is estimated too.
         return kind(sampled, measured, steps, loads=True)

@@ -9,14 +9,14 @@ from typing import Any
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.models import read_period
-from mfr_controller.config.signals import Wiring, read_states, read_wiring
+from mfr_controller.config.setup import Setup, read_setup
+from mfr_controller.config.signals import read_states
 from mfr_controller.config.values import Values
 from mfr_controller.errors import InputError, located
 
 
 @dataclass(frozen=True, eq=False)
-class Excitation:
-    wiring: Wiring
+class Excitation(Setup):
     signal: str
     amplitude: Array
     period: float
@@ -33,21 +33,21 @@ def read_excitation(given: Mapping[str, Any], source: str = "") -> Excitation:
         values.raw("controller.u_max")
         amplitude = values.matrix("excite.amplitude")().ravel()
         states = read_states(values, len(values.names("model.states")))
-        wiring = read_wiring(values, states, len(amplitude), read_period(values))
-        reach = wiring.u_max - wiring.safe_command
+        setup = read_setup(values, states, len(amplitude), read_period(values))
+        reach = setup.limits.u_max - setup.safety.command
         if (amplitude < 0).any() or not amplitude.any() or (amplitude > reach).any():
             raise InputError("excite.amplitude must be positive and within controller.u_max.")
         period = values.number("excite.period")
-        if period < 2 * wiring.dt:
+        if period < 2 * setup.dt:
             raise InputError(f"excite.period is {period:g} s. Make it at least two steps of Δt.")
 
-        positions = [i for i, (_, field) in enumerate(wiring.joints) if field == "position"]
-        if "excite.travel" in values and not wiring.joints:
+        positions = [i for i, (_, field) in enumerate(setup.signals.joints) if field == "position"]
+        if "excite.travel" in values and not setup.signals.joints:
             positions = [0]
         if "excite.travel" in values and not positions:
             raise InputError("excite.travel needs a position. Add joint/position to model.states.")
         return Excitation(
-            wiring=wiring,
+            **vars(setup),
             signal=values.choice("excite.signal"),
             amplitude=amplitude,
             period=period,

@@ -13,7 +13,6 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.config.files import find_file, merge_sections, read_sections
 from mfr_controller.config.models import (
-    Friction,
     read_delay,
     read_friction,
     read_model,
@@ -21,14 +20,20 @@ from mfr_controller.config.models import (
 )
 from mfr_controller.config.scenario import Scenario, read_scenario
 from mfr_controller.config.schema import MAX_DESIGN_SIZE, MAX_WINDOW_STEPS
-from mfr_controller.config.signals import Wiring, read_wiring
+from mfr_controller.config.setup import Setup, read_setup
+from mfr_controller.config.signals import Signals
+from mfr_controller.config.standstill import read_standstill
 from mfr_controller.config.values import Values
+from mfr_controller.control.limits import Limits
+from mfr_controller.control.standstill import Standstill
 from mfr_controller.errors import InputError, located
 from mfr_controller.modulation.kernel import Kernel, parse_kernel
+from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.model import LinearModel
 from mfr_controller.text.matrices import Matrix
 
 WINDOW_LAWS = ("exact", "trapezoid")
+NOMINAL_STEPS = 50  # stands in for the window of a law that has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,28 +51,24 @@ class SlidingGains:
 
 
 @dataclass(frozen=True, eq=False)
-class Config:
+class Config(Setup):
     source: str  # what goes before a message: "servo.yaml: ", or nothing
     values: Mapping[str, Any]  # as they were given
     model: LinearModel
     friction: Friction
-    wiring: Wiring
     law: str
     steps: int  # N, or 0 where there is no window
     observer_steps: int
     delay: float
     kernel: Kernel | None
     taper: Matrix  # in s
+    smooth: bool
     weights: Weights
     lqr: Weights
     gain: Matrix | None
     sliding: SlidingGains | None
-    allow_unstable: bool
+    standstill: Standstill | None
     scenario: Scenario
-
-    @property
-    def dt(self) -> float:
-        return self.wiring.dt
 
     @property
     def window(self) -> float | None:
@@ -95,12 +96,12 @@ def make_config(
         model = read_model(values, model)
         n, m = model.n, model.m
         dt = read_period(values, model.dt)
-        wiring = read_wiring(values, model.states, m, dt)
+        setup = read_setup(values, model.states, m, dt)
         law = values.choice("controller.law")
         steps = 0
         if law in WINDOW_LAWS or "controller.window" in values or "controller.kernel" in values:
             steps = _steps(values, "controller.window", model, dt)
-        observer_steps = max(steps // 2 or 50, 2 * n + m)
+        observer_steps = max(steps // 2 or NOMINAL_STEPS, 2 * n + m)
         if "controller.observer_window" in values:
             observer_steps = _steps(values, "controller.observer_window", model, dt)
         if law == "trapezoid" and model.dt is not None:
@@ -108,40 +109,48 @@ def make_config(
                 "controller.law is trapezoid, which needs a continuous model. "
                 "Use exact, or give A and B without model.dt."
             )
+        if setup.safety.hold and law not in ("exact", "lqr"):
+            raise InputError(
+                f"safety.stop is hold, but {law} does not estimate the load. "
+                "Use the law exact or lqr, or safety.stop: command."
+            )
         delay = read_delay(values, "controller.delay", model, dt, 0.0)
         friction = read_friction(values, "model", model)
-        q = len(wiring.track)
+        q = len(setup.signals.track)
         return Config(
+            **vars(setup),
             source=source,
             values=values.given,
             model=model,
             friction=friction,
-            wiring=wiring,
             law=law,
             steps=steps,
             observer_steps=observer_steps,
             delay=delay,
             kernel=_kernel(values, n, steps, dt),
             taper=_taper(values, steps),
-            weights=Weights(_optional(values, "controller.Q", n), _input_weight(values, wiring)),
+            smooth=values.boolean("controller.smooth"),
+            weights=Weights(
+                _optional(values, "controller.Q", n), _input_weight(values, setup.limits)
+            ),
             lqr=Weights(
                 values.weight("lqr.Q", n, definite=False),
                 values.weight("lqr.R", m, definite=True),
                 _optional(values, "lqr.Qi", q) if q else None,
             ),
-            gain=_gain(values, wiring) if law == "gain" or "gain.K" in values else None,
+            gain=_gain(values, setup.signals) if law == "gain" or "gain.K" in values else None,
             sliding=_sliding(values, n, m)
             if law == "sliding" or "sliding.gain" in values
             else None,
-            allow_unstable=values.boolean("safety.allow_unstable"),
-            scenario=read_scenario(values, model, wiring, steps * dt, delay, friction),
+            standstill=read_standstill(values, model, setup, steps or NOMINAL_STEPS),
+            scenario=read_scenario(values, model, setup.signals, steps * dt, delay, friction),
         )
 
 
 def values_for_simulation(config: Config) -> dict[str, Any]:
     """Return the values as nodes beside plant_node need them.
 
-    It publishes no /clock, and in lockstep it needs the tag that only an array can carry.
+    plant_node publishes no /clock. In lockstep its tag must come back, which only an array can do.
     """
     tagged = {"commands.type": None} if config.scenario.lockstep else {}
     return {**config.values, "use_sim_time": None, **tagged}
@@ -166,10 +175,10 @@ def _optional(values: Values, key: str, size: int) -> Array | None:
     return values.weight(key, size, definite=False) if key in values else None
 
 
-def _input_weight(values: Values, wiring: Wiring) -> Array:
+def _input_weight(values: Values, limits: Limits) -> Array:
     if "controller.R" in values:
-        return values.weight("controller.R", wiring.inputs, definite=True)
-    ranges = wiring.u_max - wiring.u_min if wiring.limited else np.ones(wiring.inputs)
+        return values.weight("controller.R", limits.inputs, definite=True)
+    ranges = limits.u_max - limits.u_min if limits.limited else np.ones(limits.inputs)
     return np.diag((ranges.max() / ranges) ** 2)
 
 
@@ -196,10 +205,10 @@ def _taper(values: Values, steps: int) -> Matrix:
     return taper
 
 
-def _gain(values: Values, wiring: Wiring) -> Matrix:
+def _gain(values: Values, signals: Signals) -> Matrix:
     entries = math.prod(values.matrix("gain.K", ("t",)).shape)
-    m, p = wiring.inputs, len(wiring.measured)
-    return values.matrix("gain.K", ("t",), (m, p if entries == m * p else len(wiring.states)))
+    m, p = signals.inputs, len(signals.measured)
+    return values.matrix("gain.K", ("t",), (m, p if entries == m * p else len(signals.states)))
 
 
 def _sliding(values: Values, n: int, m: int) -> SlidingGains:

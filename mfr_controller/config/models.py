@@ -3,25 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
-import numpy as np
-
-from mfr_controller.arrays import Array
+from mfr_controller.arrays import frozen
 from mfr_controller.config.schema import MAX_DELAY_STEPS, MAX_INPUTS, MAX_STATES
 from mfr_controller.config.signals import read_states
 from mfr_controller.config.values import Values
 from mfr_controller.errors import InputError
+from mfr_controller.plant.friction import Friction
+from mfr_controller.plant.joints import directions, velocities
 from mfr_controller.plant.model import LinearModel
-
-
-@dataclass(frozen=True, eq=False)
-class Friction:
-    """The plant receives u − level·sign(x[states]) + offset."""
-
-    level: Array
-    states: list[int]  # one per input; empty where every level is zero
-    offset: Array
 
 
 def read_model(values: Values, given: LinearModel | None = None) -> LinearModel:
@@ -88,23 +79,20 @@ def read_friction(
     offset = values.vector(f"{section}.offset", m, "input", default.offset if default else None)
     if (level < 0).any():
         raise InputError(f"{section}.friction is negative. Give its size.")
-    states = list(values.indices("model.friction_states", model.states, repeats=True))
+    values.indices("model.friction_states", model.states, repeats=True)
     if not level.any():
-        return Friction(level, [], offset)
-    states = states or _velocities(model)
-    if len(states) != m:
+        return replace(Friction.none(m), offset=offset)
+    states = read_velocities(values, model, f"{section}.friction")
+    return Friction(level, states, offset, frozen(directions(model, states)))
+
+
+def read_velocities(values: Values, model: LinearModel, key: str) -> list[int]:
+    """Return the velocity that each input drives. `key` is the parameter that needs them."""
+    named = values.indices("model.friction_states", model.states, repeats=True)
+    states = list(named) or velocities(model)
+    if len(states) != model.m:
         raise InputError(
-            f"{section}.friction needs the velocity that it opposes. "
+            f"{key} needs the velocity that each input drives. "
             "Name one state per input in model.friction_states."
         )
-    return Friction(level, states, offset)
-
-
-def _velocities(model: LinearModel) -> list[int]:
-    """Find the velocities by name, or as the driven states whose integrals are states too."""
-    if model.n == 1:
-        return [0] * model.m
-    A, B = model.at(0.0)
-    named = [i for i, name in enumerate(model.states) if name.endswith("/velocity")]
-    integrated = [int(row.argmax()) for row in A if np.count_nonzero(row) == 1 and row.max() == 1]
-    return named or [i for i in integrated if B[i].any()]
+    return states

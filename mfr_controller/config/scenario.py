@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.models import Friction, read_delay, read_friction
+from mfr_controller.config.models import read_delay, read_friction
 from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
-from mfr_controller.config.signals import Wiring
+from mfr_controller.config.signals import Signals
 from mfr_controller.config.values import Values
 from mfr_controller.errors import InputError
+from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.model import LinearModel
 from mfr_controller.text.matrices import Matrix
 
@@ -36,13 +37,13 @@ class Scenario:
 def read_scenario(
     values: Values,
     model: LinearModel,
-    wiring: Wiring,
+    signals: Signals,
     window: float | None,
     delay: float,
     friction: Friction,
 ) -> Scenario:
     """Validate the scenario. What it leaves out follows the model."""
-    n, m, dt = model.n, model.m, wiring.dt
+    n, m, dt = model.n, model.m, signals.dt
     plant = model
     if "simulation.A" in values or "simulation.B" in values:
         A, B = (
@@ -61,13 +62,13 @@ def read_scenario(
         )
 
     reference = None
-    if wiring.track:
-        reference = values.signal("simulation.reference", len(wiring.track), "tracked state")
+    if signals.track:
+        reference = values.signal("simulation.reference", len(signals.track), "tracked state")
     elif "simulation.reference" in values:
         raise InputError(
             "simulation.reference is set, but no state follows it. Name one in controller.track."
         )
-    noise = values.vector("simulation.noise", len(wiring.measured), "measured state")
+    noise = values.vector("simulation.noise", len(signals.measured), "measured state")
     if (noise < 0).any():
         raise InputError("simulation.noise is negative. Give a standard deviation.")
     lockstep = values.choice("simulation.mode") == "lockstep"

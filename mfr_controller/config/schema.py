@@ -42,12 +42,14 @@ _ALL = (
     _P("model.measured", "names", "", None,
        "The states that have a sensor, in the order they arrive. By default all."),
     _P("model.wrap", "names", "", None,
-       "Measured angles that wrap at 2π. They are unwrapped, so references may span many turns."),
+       "Measured states that wrap round. They are unwrapped, so references may span many turns."),
+    _P("model.wrap_period", "vector", "state", None,
+       "The span after which each state in model.wrap repeats, by default 2π."),
     _P("model.friction", "vector", "input", 0.0,
-       "Coulomb friction to feed forward: the plant receives u − friction·sign(velocity)."),
+       "Coulomb friction to feed forward: it takes this much input, and opposes the velocity."),
     _P("model.friction_states", "names", "", None,
-       "The velocity that each input's friction opposes. By default found from the states' names "
-       "or from the model."),
+       "The velocity that each input drives and its friction opposes. By default found from the "
+       "states' names or from the model."),
     _P("model.offset", "vector", "input", 0.0,
        "A constant to cancel by feedforward: the plant receives u + offset."),
 
@@ -80,6 +82,12 @@ _ALL = (
        "load."),
     _P("controller.observer_window", "number", "s", None,
        "The observer's window, for states without a sensor. By default half of T.", live=True),
+    _P("controller.smooth", "boolean", "", False,
+       "Give the exact law kernels that are stiffer against loads, pass on less noise, and have a "
+       "constant cost when exported as C.", live=True),
+    _P("controller.deadband", "vector", "state", 0.0,
+       "Per tracked state: within this distance of its reference, a shaft that stands still keeps "
+       "its command. It ends hunting under stiction."),
     _P("controller.trigger", "choice", "", "state",
        "state: one step per Δt of the samples' own clock. timer: one step per Δt of the node's "
        "clock, on the newest sample.", ("state", "timer")),
@@ -105,8 +113,23 @@ _ALL = (
        "5 Δt, whichever is longer."),
     _P("safety.command", "vector", "input", None,
        "The safe command. By default zeros, which must then lie within the limits."),
+    _P("safety.stop", "choice", "", "command",
+       "command: a stop sends safety.command. hold: it sends the command that balances the last "
+       "known load, for axes that would fall. hold needs the law exact or lqr.",
+       ("command", "hold")),
+    _P("safety.check_sensors", "boolean", "", True,
+       "Compare each position with its velocity. A bad sample is bridged, and a lasting "
+       "disagreement latches a fault."),
+    _P("safety.rate_max", "vector", "state/s", None,
+       "Per measured state, with inf for none: a faster change is a sensor's error."),
+    _P("safety.reference_timeout", "number", "s", None,
+       "After this long without a reference, the plant is brought to rest under control."),
+    _P("safety.stall_input", "vector", "input", None,
+       "The most input, beyond safety.command, that a shaft gets while it stands still; inf for "
+       "none. Set it above the friction and the load."),
     _P("safety.x_max", "vector", "state", None,
-       "An upper bound for each measured state; inf for none. Crossing it latches a fault."),
+       "An upper bound for each measured state; inf for none. Crossing it latches a fault, and "
+       "a reference beyond it is dropped."),
     _P("safety.x_min", "vector", "state", None,
        "The lower bounds, by default −x_max."),
     _P("safety.saturation_time", "number", "s", None,

@@ -1,4 +1,4 @@
-"""The settings that connect a node to a plant and protect it. They need no A or B."""
+"""Which signals a node reads and sends, and when. None of it needs A or B."""
 
 from __future__ import annotations
 
@@ -15,33 +15,19 @@ JOINT_FIELDS = ("position", "velocity", "effort")
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
+class Signals:
     states: tuple[str, ...]
     measured: tuple[int, ...]  # indices into `states`, as is `track`
     track: tuple[int, ...]
     wrap: tuple[int, ...]  # indices into `measured`
+    wrap_periods: Array  # one for each in `wrap`
     joints: tuple[tuple[str, str], ...]  # (joint, field) per measured state, if on JointState
     dt: float
     trigger: str
-    u_min: Array
-    u_max: Array
-    safe_command: Array
-    timeout: float
-    x_min: Array
-    x_max: Array
-    saturation_time: float
+    sim_time: bool  # whether the stamps come from a simulator, which can pause
+    inputs: int
     scalar_commands: bool
-    scale: Array
-    autostart: bool
-    recorder: str
-
-    @property
-    def inputs(self) -> int:
-        return len(self.u_max)
-
-    @property
-    def limited(self) -> bool:
-        return bool(np.isfinite(self.u_max - self.u_min).all())
+    scale: Array  # from the model's input units to the driver's
 
     @property
     def state_topic(self) -> str:
@@ -63,30 +49,18 @@ def read_states(values: Values, n: int) -> tuple[str, ...]:
     return names
 
 
-def read_wiring(values: Values, states: tuple[str, ...], m: int, dt: float) -> Wiring:
-    """Validate the wiring of a plant with these states and m inputs."""
+def read_signals(values: Values, states: tuple[str, ...], m: int, dt: float) -> Signals:
+    """Validate the signals of a plant with these states and m inputs."""
     measured = values.indices("model.measured", states) or tuple(range(len(states)))
     sensors = [states[index] for index in measured]
 
-    u_max = values.vector("controller.u_max", m, "input", np.full(m, math.inf))
-    u_min = values.vector("controller.u_min", m, "input", -u_max)
-    if (u_min >= u_max).any():
-        raise InputError("controller.u_max is not above controller.u_min (or zero). Raise it.")
-    safe_command = values.vector("safety.command", m, "input", np.zeros(m))
-    if ((safe_command < u_min) | (safe_command > u_max)).any():
-        raise InputError(
-            "safety.command (zeros by default) lies outside controller.u_min and "
-            "controller.u_max. Set it to a command within them that stops the plant."
-        )
-
-    p = len(measured)
-    x_max = values.bounds("safety.x_max", p, "measured state", np.full(p, math.inf))
-    x_min = values.bounds("safety.x_min", p, "measured state", -x_max)
-    if (x_min >= x_max).any():
-        raise InputError("safety.x_max is not above safety.x_min (or zero). Raise it.")
-    timeout = values.number("safety.timeout", max(0.1, 5 * dt))
-    if timeout <= dt:
-        raise InputError(f"safety.timeout is {timeout:g} s. Make it longer than Δt, {dt:g} s.")
+    wrap = values.indices("model.wrap", sensors)
+    if "model.wrap_period" in values and not wrap:
+        raise InputError("model.wrap_period is set, but no state wraps. Name it in model.wrap.")
+    turns = np.full(len(wrap), math.tau)
+    periods = values.vector("model.wrap_period", len(wrap), "state in model.wrap", turns)
+    if (periods <= 0).any():
+        raise InputError("model.wrap_period is not positive. Give the span of the reading.")
 
     scalar_commands = values.choice("commands.type") == "float64"
     if scalar_commands and m != 1:
@@ -95,25 +69,19 @@ def read_wiring(values: Values, states: tuple[str, ...], m: int, dt: float) -> W
     if not ((abs(scale) > 1e-30) & (abs(scale) < 1e30)).all():
         raise InputError("commands.scale is zero or absurd. Give the driver's units per input.")
 
-    return Wiring(
+    return Signals(
         states=states,
         measured=measured,
         track=values.indices("controller.track", states),
-        wrap=values.indices("model.wrap", sensors),
+        wrap=wrap,
+        wrap_periods=periods,
         joints=_joints(sensors),
         dt=dt,
         trigger=values.choice("controller.trigger"),
-        u_min=u_min,
-        u_max=u_max,
-        safe_command=safe_command,
-        timeout=timeout,
-        x_min=x_min,
-        x_max=x_max,
-        saturation_time=values.number("safety.saturation_time", math.inf),
+        sim_time=str(values.given.get("use_sim_time")).lower() == "true",
+        inputs=m,
         scalar_commands=scalar_commands,
         scale=scale,
-        autostart=values.boolean("node.autostart"),
-        recorder=values.text("node.recorder"),
     )
 
 

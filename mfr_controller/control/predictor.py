@@ -1,4 +1,4 @@
-"""What a constant model makes of the newest sample: the surprise in it, and the state to come."""
+"""Predictions of a constant model: what it missed in the last step, and the state to come."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Predictor:
     def __init__(self, sampled: SampledModel) -> None:
         self.A, self.B, _ = sampled.step()
         n, (size, m), d = sampled.model.n, self.B.shape, sampled.whole
-        self._n, self._m = n, m
+        self.n = n
 
         powers = [np.eye(size)]
         for _ in range(d):
@@ -36,26 +36,28 @@ class Predictor:
             w[d + 2, :, n:], p[d + 1, :, n:] = -self.A[:n, n:], powers[d][:, n:]
         self.taps = frozen(taps)
 
-        # The same, on a memory of [xₖ, xₖ₋₁, uₖ₋₁, uₖ₋₂, …] with nothing that is never used.
-        lags = d + 1 + (size > n)
-        self._matrix = frozen(np.hstack([*taps[:2, :, :n], *taps[1 : lags + 1, :, n:]]))
-        self._memory = np.zeros(2 * n + lags * m)
-        self._long = lags > 1
-        self._fresh = True
+        # The same product on a compact memory, [xₖ, xₖ₋₁, uₖ₋₁, uₖ₋₂, …].
+        self.lags = d + 1 + (size > n)
+        self.matrix = frozen(np.hstack([*taps[:2, :, :n], *taps[1 : self.lags + 1, :, n:]]))
 
-    def start(self, held: Array) -> None:
-        self._memory[2 * self._n :].reshape(-1, self._m)[:] = held
-        self._memory[: 2 * self._n] = 0.0
-        self._fresh = True
+
+class RunningPredictor:
+    """The predictor's memory. `held` was the input, and `load` the mean of w, until now."""
+
+    def __init__(self, predictor: Predictor, held: Array, load: Array | None = None) -> None:
+        self._matrix, self._n, self._m = predictor.matrix, predictor.n, len(held)
+        self._memory = np.concatenate((np.zeros(2 * predictor.n), np.tile(held, predictor.lags)))
+        self._long = predictor.lags > 1
+        self._first: Array | None = np.zeros(predictor.n) if load is None else load
 
     def __call__(self, x: Array) -> Array:
-        """Take the next sample and return [w; p]. The first w is zero."""
+        """Take the next sample and return [w; p]. The first sample has no past to give a w."""
         n, memory = self._n, self._memory
         memory[:n] = x
         both = self._matrix.dot(memory)
         memory[n : 2 * n] = x
-        if self._fresh:
-            both[:n], self._fresh = 0.0, False
+        if self._first is not None:
+            both[:n], self._first = self._first, None
         return both
 
     def applied(self, u: Array) -> None:

@@ -1,138 +1,141 @@
-"""A law with all that surrounds it: observer, reference, feedforward and limits."""
+"""A running design. A step goes one way: observer, motion, law, input stage, limits."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfr_controller.arrays import LARGEST, Array, finite_vector
-from mfr_controller.config.models import Friction
-from mfr_controller.config.signals import Wiring
-from mfr_controller.control.friction import FrictionFeedforward
-from mfr_controller.control.laws.base import Law
-from mfr_controller.control.observers.constant import Observer
-from mfr_controller.errors import DesignError, InputError, MfrError
-from mfr_controller.motion.steady_states import SteadyStates
-from mfr_controller.plant.sampling import SampledModel
+from mfr_controller.arrays import Array, finite_vector
+from mfr_controller.control.design import Design
+from mfr_controller.control.input_stage import RunningInputStage
+from mfr_controller.control.laws.base import RunningLaw
+from mfr_controller.control.observers.base import RunningObserver
+from mfr_controller.control.reach import require_reach
+from mfr_controller.control.standstill import RunningStandstill
+from mfr_controller.errors import MfrError
+
+
+class Handover(NamedTuple):
+    """What a run can take over from an earlier one. None stands for what is not known."""
+
+    held: Array | None = None  # the model's input until now; by default that of the idle command
+    load: Array | None = None  # from `RunningLaw.load`
+    x: Array | None = None  # the whole state, as the observer's first guess
+    input_stage: RunningInputStage | None = None  # for what it has learnt
 
 
 class Regulator:
-    """Each step is `propose`, then `apply` with that input or with whichever one was sent."""
+    """Each step is `propose`, then `apply` with that command or with whichever one was sent."""
 
     x: Array  # the whole state at the last step
-    seen: Array  # the last input as the linear model takes it: without the feedforward
+    input: Array  # the last command as the linear model takes it: without the feedforward
+    law: RunningLaw
+    input_stage: RunningInputStage
+    _standstill: RunningStandstill | None
 
-    def __init__(
-        self,
-        sampled: SampledModel,
-        wiring: Wiring,
-        targets: SteadyStates,
-        law: Law,
-        observer: Observer | None,
-        friction: Friction,
-    ) -> None:
-        self.sampled, self.wiring, self.targets = sampled, wiring, targets
-        self.law, self.observer = law, observer
+    def __init__(self, design: Design) -> None:
+        self.design = design
         # With no observer, this puts the measurements in the order of the states.
-        n = len(wiring.states)
-        in_order = observer is not None or wiring.measured == tuple(range(n))
-        self._placement = None if in_order else np.eye(n)[:, wiring.measured]
-        low, high = np.maximum(wiring.u_min, -LARGEST), np.minimum(wiring.u_max, LARGEST)
-        self._limits = list(zip(low.tolist(), high.tolist()))
-        self._offset = friction.offset if friction.offset.any() else None
-        self._idle = wiring.safe_command + friction.offset
-        self._friction = None
-        if friction.states:
-            self._friction = FrictionFeedforward(sampled, law, friction, wiring)
-        self._moving_target = targets.varying and not law.finds_steady_state
+        n = design.sampled.model.n
+        in_order = design.observer is not None or design.measured == tuple(range(n))
+        self._placement = None if in_order else np.eye(n)[:, design.measured]
+        self._drifting = design.steady_states.varying and not design.law.finds_steady_state
         self.reset()
 
-    def linear(self) -> Regulator:
-        """Return this law and observer, not copies of them, with no limits or feedforward."""
-        zeros = np.zeros(self.wiring.inputs)
-        wiring = replace(
-            self.wiring, u_min=zeros - np.inf, u_max=zeros + np.inf, safe_command=zeros
-        )
-        none = Friction(zeros, [], zeros)
-        return Regulator(self.sampled, wiring, self.targets, self.law, self.observer, none)
+    @property
+    def saturated(self) -> bool:
+        return self.started and self.input_stage.saturated
 
-    def reset(self, held: Array | None = None) -> None:
-        """Forget the history and the reference. Until now the input was `held`, or the safe one."""
-        self.started = self.saturated = False
-        self._held = self._idle if held is None else held
-        self.target = self.targets.origin
-        self._reference = self.target.reference.tolist()
+    @property
+    def stalled(self) -> bool:
+        """Whether a shaft that stands still was held to its stall input in the last step."""
+        return self.started and self._standstill is not None and self._standstill.stalled
+
+    def reset(self, handover: Handover | None = None) -> None:
+        """Forget the history and the reference. The next step starts afresh, from `handover`."""
+        self.started, self._handover = False, handover or Handover()
+        self.target = self.goal = self.design.steady_states.origin
+        self._reference = self.goal.reference.tolist()
+
+    def handover(self) -> Handover:
+        """Return all that another design of this plant needs in order to carry on from here."""
+        if not self.started:
+            return self._handover
+        return Handover(self.input, self.law.load(), self.x, self.input_stage)
+
+    def retune(self, design: Design) -> None:
+        """Carry on, with the history, under a design that has the same feedback."""
+        self.design = design
+        if self.started:
+            self.input_stage.limits = design.limits
 
     def aim(self, reference: Any, t: float) -> None:
         """Follow a reference. If the plant cannot hold it, raise InputError and change nothing."""
         values = finite_vector(reference, len(self._reference), "The reference", "tracked state")
         if values.tolist() != self._reference:
-            self.targets.require_rest(values)
-            target = self.targets.at(t, values.copy())
-            self._require_within_limits(values, target.u)
-            self.target, self._reference = target, values.tolist()
+            self.target = self.goal = require_reach(self.design, values, t)
+            self._reference = values.tolist()
 
     def hold(self, reference: Array, t: float) -> None:
         """Follow the rest that is nearest to a reference, which is never refused."""
-        self.target = self.targets.at(t, self.targets.nearest(reference))
-        self._reference = self.target.reference.tolist()
+        steady = self.design.steady_states
+        self.target = self.goal = steady.at(t, steady.nearest(reference))
+        self._reference = self.goal.reference.tolist()
 
     def propose(self, y: Array, t: float) -> Array:
-        """Return the command for a finite measurement. After an error the history is cleared."""
+        """Return the command for a finite measurement, which the caller must leave unchanged.
+
+        After an error the history is cleared.
+        """
         try:
             x = y if self._placement is None else self._placement.dot(y)
-            if self.observer is not None:
-                if not self.started:
-                    self.observer.start(y, t, self._held)
-                x = self.observer(y, t)
-            if self._moving_target:
-                self.target = self.targets.at(t, self.target.reference)
             if not self.started:
-                self.law.start(x, t, self._held)
-                if self._friction is not None:
-                    self._friction.start(x, t, self._held)
-                self.started = True
-            u = self._wanted = self.law.command(x, t, self.target)
-            if self._friction is not None:
-                u = u + self._friction(t, self.target)
-            self.x = x
-            self._asked = u = u if self._offset is None else u - self._offset
-            self.saturated = False
-            for value, (low, high) in zip(u.tolist(), self._limits):
-                if not low <= value <= high:
-                    return self._clip(u)
+                x = self._start(x, y, t)
+            elif self._observer is not None:
+                x = self._observer(y, t)
+            if self._drifting:
+                self.target = self.design.steady_states.at(t, self.target.reference)
+            self.x, target = x, self.target
+            self._wanted = wanted = self.law.command(x, t, target)
+            u = self.input_stage.command(wanted, x, t, target)
         except MfrError:
             self.started = False
             raise
+        if self._standstill is not None:
+            return self._standstill.command(u, x, target, self.design.limits)
         return u
 
-    def apply(self, u: Array) -> None:
-        """Finish the step with the input that was sent."""
-        excess = None if u is self._asked else u - self._asked
-        self.seen = seen = self._wanted if excess is None else self._wanted + excess
-        self.law.applied(seen, excess)
-        if self.observer is not None:
-            self.observer.applied(seen)
+    def apply(self, command: Array) -> None:
+        """Finish the step with the command that was sent."""
+        excess = self.input_stage.excess(command)
+        self.input = u = self._wanted if excess is None else self._wanted + excess
+        self.law.applied(u, excess)
+        if self._observer is not None:
+            self._observer.applied(u)
 
     def error(self) -> Array | None:
         """Return the law's error estimate after the last step, if it has one."""
         return self.law.error() if self.started else None
 
-    def _clip(self, u: Array) -> Array:
-        if not math.hypot(*u.tolist()) < LARGEST:
-            raise DesignError("The command is no longer finite. Run mfr check on this design.")
-        self.saturated = True
-        return np.minimum(np.maximum(u, self.wiring.u_min), self.wiring.u_max)
+    def estimates(self) -> dict[str, Array]:
+        """Return what the input stage has learnt, by name and with one value per input."""
+        return self.input_stage.estimates() if self.started else {}
 
-    def _require_within_limits(self, reference: Array, steady: Array) -> None:
-        u = steady if self._offset is None else steady - self._offset
-        for index, (value, (low, high)) in enumerate(zip(u.tolist(), self._limits)):
-            slack = 1e-9 * min(abs(value) + 1e-3, high - low)
-            if not low - slack <= value <= high + slack:
-                raise InputError(
-                    f"Holding the reference {reference.tolist()} takes u{index + 1} = {value:.6g}, "
-                    f"outside its limits of {low:g} to {high:g}. Ask for less, or widen them."
-                )
+    def _start(self, x: Array, y: Array, t: float) -> Array:
+        """Start every part, and return the whole state."""
+        design, (held, load, guess, previous) = self.design, self._handover
+        if design.observer is not None:
+            x = design.rest_near(y, t) if guess is None else guess.copy()
+            x[list(design.measured)] = y
+        if held is None:
+            held = design.input_stage.input_of(x, design.idle)
+        self._observer: RunningObserver | None = None
+        if design.observer is not None:
+            self._observer = design.observer.start(x, held)
+            x = self._observer(y, t)
+        self.law = design.law.start(x, t, held, load)
+        self.input_stage = design.input_stage.start(design, x, t, held, previous)
+        self._standstill = RunningStandstill(design.standstill) if design.standstill else None
+        self.started, self._handover = True, Handover()
+        return x

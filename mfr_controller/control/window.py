@@ -17,8 +17,9 @@ class Window:
         self._buffer = np.zeros(2 * self._size)
         self._start = self._size
 
-    def clear(self) -> None:
-        self._buffer[:] = 0.0
+    def fill(self, row: Array | float) -> None:
+        """Set every row to this one."""
+        self._buffer.reshape(-1, self._width)[:] = row
 
     def push(self) -> Array:
         """Make room for a row and return it. The caller must fill all of it."""
@@ -32,6 +33,10 @@ class Window:
     def flat(self) -> Array:
         """Return a view of all rows, end to end."""
         return self._buffer[self._start : self._start + self._size]
+
+    def rows(self) -> Array:
+        """Return a view of the rows, by lag."""
+        return self.flat().reshape(-1, self._width)
 
 
 class Taps:
@@ -48,7 +53,7 @@ class Taps:
         self._whole = self._pieces[0][1] if len(parts) == 1 else None
 
     def __call__(self, window: Window, first: int = 0, last: int = _EVERY_LAG) -> Array:
-        """The caller may promise that the rows before lag `first` and after `last` are zero."""
+        """Return the sum. Rows before lag `first` or after `last` must be zero, and are skipped."""
         rows = window.flat()
         if self._whole is not None:
             return self._whole.dot(rows)

@@ -3,23 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, null_space
 
-from mfr_controller.arrays import Array
+from mfr_controller.arrays import Array, frozen
 from mfr_controller.errors import DesignError, InputError
+from mfr_controller.motion.target import Target
+from mfr_controller.plant.equilibria import RANK, scaled_dynamics, state_scale
 from mfr_controller.plant.sampling import SampledModel
-from mfr_controller.plant.scaling import influence
-
-_RANK = 1e-10
-
-
-class Target(NamedTuple):
-    reference: Array
-    x: Array
-    u: Array
 
 
 class SteadyStates:
@@ -32,17 +24,18 @@ class SteadyStates:
         self._names = [model.states[index] for index in track]
         self._effort = np.linalg.cholesky(R).T
         self.varying = model.varying and bool(track)
-        self.origin = Target(np.zeros(len(track)), np.zeros(n), np.zeros(m))
+        self.track = tuple(track)
+        r, x, u, z = (frozen(np.zeros(size)) for size in (len(track), n, m, sampled.size))
+        self.origin = Target(r, x, u, z)
         self.outputs = np.zeros((0, n))  # the combinations of tracked states that can be held
         if not track:
             return
 
         A, B = self._drift(0.0)
-        scale = influence(A, B)
-        self._scale = np.where(scale > 0, scale, 1.0)
-        rests = null_space(self._scaled(A, B)[0], _RANK)[self._track]
+        self._scale = state_scale(A, B)
+        rests = null_space(scaled_dynamics(A, B, self._scale)[0], RANK)[self._track]
         left, values, _ = np.linalg.svd(rests, full_matrices=False)
-        basis = left[:, values > _RANK]
+        basis = left[:, values > RANK]
         if not basis.size:
             raise DesignError(
                 f"The plant cannot rest with {' or '.join(self._names)} away from zero, so "
@@ -70,7 +63,8 @@ class SteadyStates:
             both = self._solve(t, reference, self.origin.x if load is None else load)
         else:
             both = self._gain.dot(reference)
-        return Target(reference, both[: self._n], both[self._n :])
+        x, u = both[: self._n], both[self._n :]
+        return Target(reference, x, u, self._sampled.lift(x, u))
 
     def frozen(self, sampled: SampledModel) -> SteadyStates:
         """Return the same targets for a frozen copy of the model."""
@@ -95,27 +89,21 @@ class SteadyStates:
             )
 
     def _drift(self, t: float) -> tuple[Array, Array]:
+        """Return A and B such that a steady state of the step at t has Ax + Bu = 0."""
         model = self._sampled.model
         A, B = model.at(self._sampled.instant(t))
         return ((A - np.eye(model.n)) / model.dt, B / model.dt) if model.dt else (A, B)
 
-    def _scaled(self, A: Array, B: Array) -> tuple[Array, Array]:
-        """Return [A, B] with scaled states and rows of size one, and what each row was."""
-        both = np.hstack((A * self._scale, B))
-        rows = abs(both).max(axis=1)
-        rows[rows == 0] = 1.0
-        return both / rows[:, None], rows
-
     def _invert(self, A: Array, B: Array) -> Array:
         """Return the matrix that takes [−d; outputs] to [x; u]."""
         n, m = B.shape
-        dynamics, rows = self._scaled(A, B)
+        dynamics, rows = scaled_dynamics(A, B, self._scale)
         system = np.vstack((dynamics, np.pad(self.outputs * self._scale, ((0, 0), (0, m)))))
-        inverse, free = np.linalg.pinv(system, _RANK), null_space(system, _RANK)
+        inverse, free = np.linalg.pinv(system, RANK), null_space(system, RANK)
         if free.size:
             cost = self._effort @ free[n:]
-            if (size := np.linalg.norm(cost, 2)) > _RANK * np.linalg.norm(self._effort):
-                cut = _RANK * np.linalg.norm(self._effort) / size
+            if (size := np.linalg.norm(cost, 2)) > RANK * np.linalg.norm(self._effort):
+                cut = RANK * np.linalg.norm(self._effort) / size
                 inverse = inverse - free @ np.linalg.pinv(cost, cut) @ self._effort @ inverse[n:]
         inverse[:, :n] /= rows
         inverse[:n] *= self._scale[:, None]
@@ -131,6 +119,6 @@ class SteadyStates:
                 return both
         inverse = self._invert(A, B) if self.varying else self._inverse
         both = inverse.dot(wanted)
-        for _ in range(2):  # refinement makes a steady input that should be zero truly so
+        for _ in range(2):  # refine, so that round-off leaves no input where none is needed
             both += inverse.dot(wanted - system.dot(both))
         return both

@@ -16,12 +16,12 @@ from std_srvs.srv import Trigger
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.files import format_sections
-from mfr_controller.config.signals import Wiring
+from mfr_controller.config.setup import Setup
 from mfr_controller.errors import MfrError
 from mfr_controller.nodes import topics
 from mfr_controller.nodes.diagnostics import diagnose
 from mfr_controller.nodes.parameters import Start, declare
-from mfr_controller.runtime.bumpless import CommandSource
+from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
 from mfr_controller.runtime.supervisor import Supervisor
 
@@ -44,7 +44,7 @@ class CommandNode(LifecycleNode):
         self._group = ReentrantCallbackGroup()
         self.create_service(Trigger, "~/reset", self._on_reset, callback_group=self._group)
 
-    def prepare(self) -> tuple[CommandSource, Wiring]:
+    def prepare(self) -> tuple[CommandSource, Setup]:
         """Return what to run for `self.values`, or raise MfrError."""
         raise NotImplementedError
 
@@ -61,10 +61,10 @@ class CommandNode(LifecycleNode):
 
     def on_configure(self, state: Any) -> Any:
         try:
-            source, wiring = self.prepare()
-            self.supervisor = Supervisor(source, wiring, self.warn)
+            source, setup = self.prepare()
+            self.supervisor = Supervisor(source, setup, self.warn)
             self.adapter = MessageAdapter(self.supervisor)
-            self.connect(wiring)
+            self.connect(setup)
         except Exception as error:  # rclpy would swallow the message
             self.get_logger().error(f"{error}")
             self.on_cleanup(state)
@@ -76,7 +76,7 @@ class CommandNode(LifecycleNode):
     def on_activate(self, state: Any) -> Any:
         self.adapter.reset()
         self.active = True
-        self._open_at = math.inf if self.supervisor.wiring.recorder else 0.0
+        self._open_at = math.inf if self.supervisor.setup.recorder else 0.0
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
@@ -93,19 +93,21 @@ class CommandNode(LifecycleNode):
 
     on_shutdown = on_error = on_cleanup
 
-    def connect(self, wiring: Wiring) -> None:
+    def connect(self, setup: Setup) -> None:
         """Create the topics and timers. They last until cleanup."""
-        self._commands = self.advertise(topics.command_type(wiring), "commands", topics.RELIABLE)
-        self._message = topics.ArrayMessage(wiring.inputs)
-        self._scale = None if (wiring.scale == 1).all() else wiring.scale
+        self._commands = self.advertise(topics.command_type(setup), "commands", topics.RELIABLE)
+        self._message = topics.ArrayMessage(setup.signals.inputs)
+        self._scale = None if (setup.signals.scale == 1).all() else setup.signals.scale
         self._in_force = self.advertise(String, "parameters", topics.LATCHED)
         self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", topics.RELIABLE)
-        self._states = self.subscribe(topics.state_type(wiring), wiring.state_topic, self._on_state)
+        self._states = self.subscribe(
+            topics.state_type(setup), setup.signals.state_topic, self._on_state
+        )
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._every(min(wiring.timeout / 4, 0.1), self._on_watchdog, steady)
+        self._every(min(setup.safety.timeout / 4, 0.1), self._on_watchdog, steady)
         self._every(1.0, self.report, steady)
-        if wiring.trigger == "timer":
-            self._every(wiring.dt, self._on_tick, self.get_clock())
+        if setup.signals.trigger == "timer":
+            self._every(setup.dt, self._on_tick, self.get_clock())
 
     def advertise(self, kind: Any, topic: str, qos: Any) -> Any:
         options = topics.OVERRIDABLE if topic == "commands" else None
@@ -129,7 +131,7 @@ class CommandNode(LifecycleNode):
         if reply is None:
             return
         u = reply.command if self._scale is None else reply.command * self._scale
-        scalar = self.supervisor.wiring.scalar_commands
+        scalar = self.supervisor.setup.signals.scalar_commands
         self._commands.publish(Float64(data=float(u[0])) if scalar else self._message(u, reply.tag))
         self._commanded = True
         self.after_send(reply.command)
@@ -147,7 +149,7 @@ class CommandNode(LifecycleNode):
         """Publish the diagnostics, and say what the node is waiting for."""
         supervisor, now = self.supervisor, time.monotonic()
         if self.active and now < self._open_at:
-            waiting = f"Waiting for the recorder {supervisor.wiring.recorder}."
+            waiting = f"Waiting for the recorder {supervisor.setup.recorder}."
         elif self.active and not supervisor.running and not supervisor.fault:
             waiting = f"Waiting for a valid state on {self._states.topic_name}."
         else:
@@ -176,16 +178,15 @@ class CommandNode(LifecycleNode):
         if (command := self.supervisor.poll(now)) is not None:
             self.send(Reply(command))
         if self._open_at == math.inf and topics.is_heard_by(
-            self, self.supervisor.wiring.recorder, names
+            self, self.supervisor.setup.recorder, names
         ):
             self._open_at = now + _RECORDER_GRACE
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         response.success = self.configured
-        response.message = (
-            self.supervisor.fault if self.configured else "The node is not configured."
-        )
+        response.message = "The node is not configured."
         if self.configured:
+            response.message = self.supervisor.last_fault if self.supervisor.fault else ""
             self._send_safe(1)
             self.adapter.reset()
         return response
@@ -198,8 +199,9 @@ class CommandNode(LifecycleNode):
     def _send_safe(self, repeats: int) -> None:
         if not self._commanded:  # the motor may be another node's
             return
+        safe = Reply(self.supervisor.stop())
         for repeat in range(repeats):
             time.sleep(0.01 * (repeat > 0))
-            self.send(Reply(self.supervisor.wiring.safe_command))
+            self.send(safe)
         if repeats > 1:
             self._commands.wait_for_all_acked(Duration(seconds=0.2))

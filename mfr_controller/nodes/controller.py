@@ -10,12 +10,13 @@ from std_msgs.msg import Float64MultiArray
 
 from mfr_controller.analysis.approval import Approved, approve
 from mfr_controller.arrays import Array
-from mfr_controller.config.signals import Wiring
+from mfr_controller.config.setup import Setup
 from mfr_controller.nodes.command_node import CommandNode
 from mfr_controller.nodes.parameters import Start
 from mfr_controller.nodes.retuning import Retuning
 from mfr_controller.nodes.telemetry import Telemetry
-from mfr_controller.runtime.bumpless import BumplessRegulator, CommandSource
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.command_source import CommandSource
 
 
 class MfrNode(CommandNode):
@@ -31,23 +32,24 @@ class MfrNode(CommandNode):
         self.begin()
         self._retuning = Retuning(self)
 
-    def prepare(self) -> tuple[CommandSource, Wiring]:
+    def prepare(self) -> tuple[CommandSource, Setup]:
         if self._approved is None or self._approved.values != self.values:
             self._accept(approve(dict(self.values), self.source))
         assert self._approved is not None
-        self._control = BumplessRegulator(self._approved.regulator)
-        return self._control, self._approved.regulator.wiring
+        config = self._approved.config
+        self._control = BumplessRegulator(self._approved.design, hold=config.safety.hold)
+        return self._control, config
 
-    def connect(self, wiring: Wiring) -> None:
-        super().connect(wiring)
+    def connect(self, setup: Setup) -> None:
+        super().connect(setup)
         self.subscribe(Float64MultiArray, "reference", self._on_reference, QoSProfile(depth=10))
-        self._telemetry = Telemetry(self, wiring)
+        self._telemetry = Telemetry(self, setup)
 
     def retune(self, approved: Approved) -> None:
         """Pass to another design of the same plant."""
         self._accept(approved)
-        self.values, self.supervisor.wiring = dict(approved.values), approved.regulator.wiring
-        self._control.swap(approved.regulator, approved.warm_up)
+        self.values, self.supervisor.setup = dict(approved.values), approved.config
+        self._control.swap(approved.design)
         self.publish_parameters()
 
     def after_send(self, command: Array) -> None:

@@ -27,7 +27,7 @@ def diagnose(node: Any, supervisor: Supervisor, active: bool, waiting: str) -> A
     if not active:
         level, text = DiagnosticStatus.OK, "Inactive."
     elif supervisor.fault:
-        level, text = DiagnosticStatus.ERROR, supervisor.fault
+        level, text = DiagnosticStatus.ERROR, supervisor.last_fault
     elif waiting:
         level, text = (
             DiagnosticStatus.ERROR if supervisor.timed_out else DiagnosticStatus.WARN,
@@ -41,7 +41,7 @@ def diagnose(node: Any, supervisor: Supervisor, active: bool, waiting: str) -> A
         level=level,
         name=node.get_fully_qualified_name(),
         message=text,
-        hardware_id=", ".join(dict.fromkeys(joint for joint, _ in supervisor.wiring.joints))
+        hardware_id=", ".join(dict.fromkeys(joint for joint, _ in supervisor.setup.signals.joints))
         or "plant",
         values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
     )

@@ -91,7 +91,7 @@ def _simulation(arguments: Arguments) -> list[Any]:
         file = _file(arguments, values_for_simulation(config))
         actions.append(_node(f"{space}_node", space, file, _shutdown))
         actions.append(_node("plant_node", space, file, on_plant_exit(space)))
-        names = (config.wiring.state_topic, "reference", "commands", "parameters")
+        names = (config.signals.state_topic, "reference", "commands", "parameters")
         topics += [f"/{space}/{name}" for name in names]
     return _recorder(arguments, topics) + actions
 
@@ -101,11 +101,11 @@ def _hardware(arguments: Arguments) -> list[Any]:
     values = _values(arguments, use_sim_time="use_sim_time")
     if choice == "lqr":
         values["controller.law"] = "lqr"
-    wiring = (read_excitation if choice == "excite" else make_config)(values, source).wiring
-    if not wiring.limited:
+    setup = (read_excitation if choice == "excite" else make_config)(values, source)
+    if not setup.limits.limited:
         raise InputError(f"{source}controller.u_max is missing. Hardware needs an input limit.")
     remappings = {
-        wiring.state_topic: arguments["state_topic"] or wiring.state_topic,
+        setup.signals.state_topic: arguments["state_topic"] or setup.signals.state_topic,
         "commands": arguments["command_topic"],
     }
     space = arguments["namespace"].strip("/")
@@ -117,14 +117,14 @@ def _hardware(arguments: Arguments) -> list[Any]:
 
 def _replay(arguments: Arguments) -> list[Any]:
     values = {**_values(arguments), "node.autostart": True, "use_sim_time": None}
-    wiring = make_config(values, f"{arguments['config']}: ").wiring
+    setup = make_config(values, f"{arguments['config']}: ")
     bag = Path(arguments["bag"]).expanduser().absolute()
     if not bag.exists():
         raise InputError(f"{bag}: there is no such bag. Check the path.")
-    state = "/" + (arguments["state_topic"] or wiring.state_topic).lstrip("/")
+    state = "/" + (arguments["state_topic"] or setup.signals.state_topic).lstrip("/")
     reference = arguments["reference_topic"] or f"{state.rpartition('/')[0]}/reference"
     # Only these two topics are played, and under other names, so nothing can reach a motor.
-    played = {state: wiring.state_topic, "/" + reference.lstrip("/"): "reference"}
+    played = {state: setup.signals.state_topic, "/" + reference.lstrip("/"): "reference"}
     command = ["ros2", "bag", "play", str(bag), "--disable-keyboard-controls"]
     command += ["--delay", arguments["delay"], "--topics", *played]
     command += ["--remap", *(f"{old}:=/replay/{new}" for old, new in played.items())]

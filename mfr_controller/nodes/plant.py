@@ -37,35 +37,37 @@ class PlantNode(Node):
         super().__init__("plant_node", automatically_declare_parameters_from_overrides=True)
         self._source = start.source
         config = make_config(declare(self, start, "model.A"), start.source)
-        self._scenario, self._wiring = scenario, wiring = config.scenario, config.wiring
+        self._scenario, self._setup = scenario, setup = config.scenario, config
         with located(start.source):
-            if scenario.lockstep and wiring.scalar_commands:
+            if scenario.lockstep and setup.signals.scalar_commands:
                 raise InputError(
                     "commands.type is float64, which cannot say which sample it answers. "
                     "Use array, or set simulation.mode: free."
                 )
-            self._plant = SimulatedPlant(scenario, wiring)
+            self._plant = SimulatedPlant(scenario, setup)
         if scenario.csv:
             check_writable(Path(scenario.csv))
 
         deep = QoSProfile(depth=1000)  # a recorder may lag behind a fast run
-        self._states = self.create_publisher(topics.state_type(wiring), wiring.state_topic, deep)
+        self._states = self.create_publisher(
+            topics.state_type(setup), setup.signals.state_topic, deep
+        )
         self._outputs = [self._states]
-        if wiring.track:
+        if setup.signals.track:
             self._outputs.append(self.create_publisher(Float64MultiArray, "reference", deep))
-        self._state = topics.ArrayMessage(len(wiring.measured))
-        self._reference = topics.ArrayMessage(len(wiring.track))
+        self._state = topics.ArrayMessage(len(setup.signals.measured))
+        self._reference = topics.ArrayMessage(len(setup.signals.track))
         self.create_subscription(
-            topics.command_type(wiring), "commands", self._on_command, topics.HEAR_ALL
+            topics.command_type(setup), "commands", self._on_command, topics.HEAR_ALL
         )
 
-        self._period = wiring.dt / scenario.speed if scenario.speed else 0.0
+        self._period = setup.dt / scenario.speed if scenario.speed else 0.0
         self._born = self._reported = time.monotonic()
         self._tag: Tag | None = None  # of the sample that is out
         self._reference_stamp = 0
         self._due = math.inf  # when a sample is next sent, or sent again
         self._began: float | None = None
-        self._command, self._commanded = wiring.safe_command, 0.0
+        self._command, self._commanded = setup.safety.command, 0.0
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(0.02, self._on_idle, clock=steady)
         if not scenario.lockstep:
@@ -78,7 +80,10 @@ class PlantNode(Node):
         trace = self._plant.trace()
         if self._scenario.csv:
             trace.write(Path(self._scenario.csv))
-        names = [*self._wiring.states, *(f"u{i + 1}" for i in range(self._wiring.inputs))]
+        names = [
+            *self._setup.signals.states,
+            *(f"u{i + 1}" for i in range(self._setup.signals.inputs)),
+        ]
         rms = np.sqrt(np.mean(np.hstack((trace.x, trace.u)) ** 2, axis=0))
         figures = ", ".join(f"{name} {value:.4f}" for name, value in zip(names, rms))
         self.get_logger().info(f"Ended at t = {trace.t[-1]:g} s. RMS: {figures}.")
@@ -87,7 +92,7 @@ class PlantNode(Node):
         now, plant = time.monotonic(), self._plant
         if self._due == math.inf and self._began is None and self._ready(now):
             self._due = now + (
-                _SETTLE if self._wiring.recorder or not self._scenario.lockstep else 0
+                _SETTLE if self._setup.recorder or not self._scenario.lockstep else 0
             )
         if now >= self._due and not plant.finished:
             self._publish(now, again=True)
@@ -103,16 +108,19 @@ class PlantNode(Node):
             self.get_logger().info(f"Waiting for a controller on {self._states.topic_name}.")
 
     def _ready(self, now: float) -> bool:
-        names, recorder = [output.topic_name for output in self._outputs], self._wiring.recorder
+        names, recorder = [output.topic_name for output in self._outputs], self._setup.recorder
         if recorder and not topics.is_heard_by(self, recorder, names):
             return False
         heard = self._states.get_subscription_count() > bool(recorder)
         return heard or (not self._scenario.lockstep and now - self._born > _FREE_PATIENCE)
 
     def _on_command(self, message: Any) -> None:
-        wiring, now = self._wiring, time.monotonic()
+        setup, now = self._setup, time.monotonic()
         command = np.array(message.data, ndmin=1)
-        if len(command) != wiring.inputs or not math.hypot(*command.tolist()) < LARGEST * 1e30:
+        if (
+            len(command) != setup.signals.inputs
+            or not math.hypot(*command.tolist()) < LARGEST * 1e30
+        ):
             self.get_logger().warning("Ignored a malformed command.", throttle_duration_sec=5)
             return
         lockstep = self._scenario.lockstep
@@ -122,7 +130,7 @@ class PlantNode(Node):
             return  # a safe command, or a repeated answer
         if self._began is None:
             self._began, self._due = now, math.inf
-        self._command, self._commanded = command / wiring.scale, now
+        self._command, self._commanded = command / setup.signals.scale, now
         if lockstep and self._advance():
             self._due = self._began + self._plant.index * self._period
             if self._due - now < 0.05:
@@ -136,7 +144,7 @@ class PlantNode(Node):
         if self._began is None or plant.finished:
             return
         if now - self._commanded > self._scenario.command_timeout:
-            self._command = np.zeros(self._wiring.inputs)
+            self._command = np.zeros(self._setup.signals.inputs)
         due = math.floor((now - self._began) / self._period + 0.25)
         for _ in range(min(max(due - plant.index, 1), 1000) if due >= plant.index else 0):
             if not self._advance():
@@ -157,7 +165,7 @@ class PlantNode(Node):
     def _publish_reference(self, *, again: bool = False) -> None:
         plant, k = self._plant, self._plant.index
         new = plant.new_reference[k] and self._reference_stamp != plant.stamp(k)
-        if new or (again and self._tag and self._wiring.track):
+        if new or (again and self._tag and self._setup.signals.track):
             self._reference_stamp = plant.stamp(k) if new else self._reference_stamp
             tag = Tag(self._reference_stamp, self._scenario.lockstep)
             self._outputs[1].publish(self._reference(plant.references[k], tag))
@@ -168,13 +176,13 @@ class PlantNode(Node):
         self._tag = tag = Tag(plant.stamp(plant.index), lockstep, self._reference_stamp)
         y = plant.measure()
         self._states.publish(
-            self._joint_state(y, tag) if self._wiring.joints else self._state(y, tag)
+            self._joint_state(y, tag) if self._setup.signals.joints else self._state(y, tag)
         )
         if lockstep or self._began is None:
             self._due = now + _RESEND_AFTER
 
     def _joint_state(self, y: Array, tag: Tag) -> Any:
-        joints = self._wiring.joints
+        joints = self._setup.signals.joints
         message = JointState(name=list(dict.fromkeys(joint for joint, _ in joints)))
         message.header.frame_id = str(tag)
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(tag.stamp, 10**9)

@@ -8,7 +8,7 @@ from typing import Any
 from sensor_msgs.msg import JointState
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.signals import Wiring
+from mfr_controller.config.setup import Setup
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.nodes.topics import RELIABLE
 
@@ -19,12 +19,12 @@ class Telemetry:
     Listeners are counted once a second, so a step costs nothing more while there are none.
     """
 
-    def __init__(self, node: Any, wiring: Wiring) -> None:
+    def __init__(self, node: Any, setup: Setup) -> None:
         self._clock = node.get_clock()
         self._names = {
-            "reference": [wiring.states[index] for index in wiring.track],
-            "error": list(wiring.states),
-            "command": [f"u{i + 1}" for i in range(wiring.inputs)],
+            "reference": [setup.signals.states[index] for index in setup.signals.track],
+            "error": list(setup.signals.states),
+            "command": [f"u{i + 1}" for i in range(setup.signals.inputs)],
         }
         self._publishers = {
             topic: node.advertise(JointState, f"~/plot/{topic}", RELIABLE) for topic in self._names

@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.signals import Wiring
+from mfr_controller.config.setup import Setup
 from mfr_controller.runtime.tags import Tag
 
 # A best-effort subscriber hears every publisher, and a reliable publisher reaches every subscriber.
@@ -28,12 +28,12 @@ OVERRIDABLE = QoSOverridingOptions(
 )
 
 
-def state_type(wiring: Wiring) -> Any:
-    return JointState if wiring.joints else Float64MultiArray
+def state_type(setup: Setup) -> Any:
+    return JointState if setup.signals.joints else Float64MultiArray
 
 
-def command_type(wiring: Wiring) -> Any:
-    return Float64 if wiring.scalar_commands else Float64MultiArray
+def command_type(setup: Setup) -> Any:
+    return Float64 if setup.signals.scalar_commands else Float64MultiArray
 
 
 class ArrayMessage:

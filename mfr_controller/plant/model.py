@@ -48,11 +48,11 @@ class LinearModel:
         self.varying = callable(self._A) or self.varying_input
 
     def at(self, t: float = 0.0) -> tuple[Array, Array]:
-        """Return A(t) and B(t)."""
+        """Return A(t) and B(t). A function's result is copied, since it may reuse its array."""
         A, B = self._A, self._B
         return (
-            np.asarray(A(t), float).reshape(self.n, self.n) if callable(A) else A,
-            np.asarray(B(t), float).reshape(self.n, self.m) if callable(B) else B,
+            np.array(A(t), float).reshape(self.n, self.n) if callable(A) else A,
+            np.array(B(t), float).reshape(self.n, self.m) if callable(B) else B,
         )
 
     def frozen_at(self, t: float) -> LinearModel:

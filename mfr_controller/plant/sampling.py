@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 
 class SampledModel:
-    """A model as a digital controller meets it. A varying one is taken at the middle of a step."""
+    """A model with its input held over each step. A varying one is read at the step's middle."""
 
     def __init__(self, model: LinearModel, dt: float, delay: float = 0.0) -> None:
         self.model, self.dt, self.delay = model, dt, delay
@@ -52,6 +52,12 @@ class SampledModel:
     def instant(self, t: float) -> float:
         """Return the time at which the model is read for the step that starts at t."""
         return t if self.model.dt else t + self.dt / 2
+
+    def step_response(self, steps: int) -> Array:
+        """Return the state, by input, after a unit input has acted for so many steps from rest."""
+        (A, B, _), m = self._first, self.model.m
+        both = np.block([[A, B], [np.zeros((m, self.size)), np.eye(m)]])
+        return np.linalg.matrix_power(both, steps)[: self.size, self.size :]
 
     def lift(self, x: Array, u: Array) -> Array:
         """Return z for the state x and the previous input u."""

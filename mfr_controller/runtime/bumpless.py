@@ -1,114 +1,144 @@
-"""What the supervisor drives: something that makes one command per step."""
+"""Closed-loop control that can pass from one design to another without a bump."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.control.design import Design
+from mfr_controller.control.reach import OutOfReach, nearest_reach, require_reach
 from mfr_controller.control.regulator import Regulator
-from mfr_controller.errors import InputError
+from mfr_controller.motion.reference import Reference
+from mfr_controller.runtime.command_source import CommandSource, Stop
 from mfr_controller.runtime.gap_predictor import GapPredictor
+from mfr_controller.runtime.last_load import LastLoad
 
 
-class CommandSource(ABC):
-    """Its methods may raise MfrError, which the supervisor turns into a fault."""
-
-    saturated = False
-
-    @abstractmethod
-    def start(self, y: Array, t: float) -> None:
-        """Begin afresh; the next `step` has this measurement."""
-
-    @abstractmethod
-    def step(self, y: Array | None, t: float, sent: Array | None = None) -> Array:
-        """Return the command. `y` is None for a lost sample; `sent` overrides the command."""
-
-    def aim(self, reference: Any, t: float) -> None:
-        """Follow a reference, or raise InputError."""
-        raise InputError("This node follows no reference.")
-
-    def error(self) -> Array | None:
-        """Return the law's error estimate after the last step, if it has one."""
-        return None
+class _Outgoing(NamedTuple):
+    regulator: Regulator
+    fade_begins: int  # the counts of steps between which it gives way to the next design
+    fade_ends: int
 
 
 class BumplessRegulator(CommandSource):
-    """Closed-loop control, which can pass from one design to another without a bump.
+    """A new design takes over the old one's load, and then runs beside it without commanding.
 
-    A new design first runs in the shadow of the old one: one window to take in the load, and one to
-    forget that it was overruled meanwhile. Then the command fades from one to the other. Both are
-    told what was sent, as they are of a clip.
+    It does so for two windows: one to learn the load for itself, and one to forget that its own
+    commands were not sent. Then the command fades from the old design to the new. Each is told what
+    was sent, as it is of a clip. If only limits or motion change, the running law simply goes on.
     """
 
-    def __init__(self, regulator: Regulator) -> None:
-        self.regulator = regulator  # the newest design
-        self._outgoing: list[tuple[Regulator, int, int]] = []  # with when it fades, oldest first
-        self._bridge = GapPredictor(regulator.sampled)
-        self._count = 0
+    def __init__(self, design: Design, *, hold: bool = False) -> None:
+        self.regulator = Regulator(design)  # the newest design
+        self._outgoing: list[_Outgoing] = []  # oldest first
+        self._gaps = GapPredictor(design.sampled)
+        self._last_load = LastLoad(hold=hold)
+        self._count, self._t = 0, 0.0
+        self._running = False
 
-    def swap(self, regulator: Regulator, steps: int) -> None:
-        """Pass to a design whose window has so many steps. Its limits hold at once."""
-        old, self.regulator = self.regulator, regulator
-        if old.started:
-            regulator.reset(old.seen)
-            regulator.hold(old.target.reference, self._t)
-            if self._outgoing and self._count <= self._outgoing[-1][1]:
-                old = self._outgoing.pop()[0]  # the design in the shadow never had a say
-            fade = self._count + 2 * steps
-            self._outgoing.append((old, fade, fade + steps // 2 + 1))
-        self._bridge = self._bridge.for_model(regulator.sampled)
+    def swap(self, design: Design) -> None:
+        """Pass to another design of the same plant. Its limits hold at once."""
+        old = self.regulator
+        if design.feedback_key and design.feedback_key == old.design.feedback_key:
+            old.retune(design)
+            return
+        self.regulator = Regulator(design)
+        self._gaps = self._gaps.for_model(design.sampled)
+        if not self._running:
+            return
+        if self._outgoing and self._count <= self._outgoing[-1].fade_begins:
+            # The replaced design had not started to command, so drop it.
+            old = self._outgoing.pop().regulator
+        self.regulator.reset(old.handover())
+        self.regulator.hold(old.goal.reference, self._t)
+        steps = design.steps + (design.observer.steps if design.observer else 0)
+        fade = self._count + 2 * steps
+        self._outgoing.append(_Outgoing(old, fade, fade + steps // 2 + 1))
 
     def start(self, y: Array, t: float) -> None:
+        """Positions stay where they are, and a motor that is coasting is brought to rest."""
+        design = self.regulator.design
         self._outgoing.clear()
-        self._bridge.clear()
-        self.regulator.reset()
-        # Positions stay where they are. A motor that is coasting is not kept turning.
-        wiring = self.regulator.wiring
-        measured = dict(zip(wiring.measured, y.tolist()))
-        moving = ("/velocity", "/effort")
-        rest = [
-            0.0 if wiring.states[i].endswith(moving) else measured.get(i, 0.0) for i in wiring.track
-        ]
-        self.regulator.hold(np.array(rest), t)
+        self._gaps.clear()
+        self.regulator.reset(self._last_load.start())
+        self.regulator.hold(design.rest_near(y, t)[list(design.steady_states.track)], t)
 
-    def aim(self, reference: Any, t: float) -> None:
-        self.regulator.aim(reference, t)
-        for old, *_ in self._outgoing:
-            old.hold(self.regulator.target.reference, t)
+    def stop(self, why: Stop) -> None:
+        if self._running:
+            self._running = False
+            self._last_load.stop(self._commanding(), self._t, why)
+
+    def pause(self) -> None:
+        if self._running:
+            self._last_load.stop(self._commanding(), self._t, Stop.GAP)
+
+    def holding_command(self) -> Array | None:
+        command = self._last_load.command
+        return None if command is None else self.regulator.design.limits.clip(command)
+
+    def aim(self, reference: Reference, t: float, allowed: Callable[[Array], None]) -> str:
+        regulator, values, warning = self.regulator, reference.values, ""
+        design = regulator.design
+        try:
+            goal = require_reach(design, values, t)
+        except OutOfReach as error:
+            nearest = nearest_reach(design, values, regulator.goal.reference, t)
+            if nearest is None:
+                raise
+            goal = design.steady_states.at(t, nearest)
+            warning = f"{error} Going to {[float(f'{value:.6g}') for value in nearest]} instead."
+        allowed(goal.x)
+        self._hold(goal.reference, t)
+        return warning
+
+    def come_to_rest(self, t: float) -> bool:
+        design, goal = self.regulator.design, self.regulator.goal.reference
+        rest = np.where(design.positions[list(design.steady_states.track)], goal, 0.0)
+        self._hold(rest, t)
+        return bool((rest != goal).any())
 
     def step(self, y: Array | None, t: float, sent: Array | None = None) -> Array:
         regulator = self.regulator
         if y is None:
-            y = self._bridge.predict()[list(regulator.wiring.measured)]
+            y = self._gaps.predict()[list(regulator.design.measured)]
         u = regulator.propose(y, t)
-        self.saturated = regulator.saturated
+        self.saturated = regulator.input_stage.saturated
         if self._outgoing:
             u = self._blend(u, y, t)
         u = u if sent is None else sent
         regulator.apply(u)
-        for old, *_ in self._outgoing:
-            old.apply(u)
-        self._bridge.record(t, regulator.x, regulator.seen)
-        self._t: float = t
+        for outgoing in self._outgoing:
+            outgoing.regulator.apply(u)
+        self._gaps.record(t, regulator.x, regulator.input)
+        self._last_load.step(regulator, t, saturated=self.saturated)
+        self._t, self._running = t, True
         self._count += 1
         return u
 
     def error(self) -> Array | None:
         return self.regulator.error()
 
+    def _commanding(self) -> Regulator:
+        return self._outgoing[0].regulator if self._outgoing else self.regulator
+
+    def _hold(self, reference: Array, t: float) -> None:
+        if reference.tolist() != self.regulator.goal.reference.tolist():
+            for regulator in (self.regulator, *(old.regulator for old in self._outgoing)):
+                regulator.hold(reference, t)
+
     def _blend(self, newest: Array, y: Array, t: float) -> Array:
-        commands = [old.propose(y, t) for old, *_ in self._outgoing] + [newest]
-        self.saturated = self._outgoing[0][0].saturated
+        """Fade from each design's command to the next one's, and drop those that have faded out."""
+        commands = [old.regulator.propose(y, t) for old in self._outgoing] + [newest]
+        self.saturated = self._commanding().saturated
         u, done = commands[0], 0
         for index, (_, begin, end) in enumerate(self._outgoing):
             share = min(max((self._count - begin) / (end - begin), 0.0), 1.0)
             u = u + share * (commands[index + 1] - u)
             done = index + 1 if share == 1 else done
         del self._outgoing[:done]
-        wiring = self.regulator.wiring
-        limited = np.minimum(np.maximum(u, wiring.u_min), wiring.u_max)
-        self.saturated |= bool((limited != u).any())
+        limited = self.regulator.design.limits.clip(u)
+        self.saturated |= limited is not u
         return limited

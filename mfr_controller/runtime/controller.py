@@ -10,6 +10,7 @@ from typing import Any
 from mfr_controller.arrays import Array, finite_vector
 from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config, make_config
+from mfr_controller.control.design import Design
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import InputError
 from mfr_controller.plant.model import as_model
@@ -18,13 +19,13 @@ from mfr_controller.plant.model import as_model
 class Controller:
     """One control step per call. Get one from `load_controller` or `build_controller`."""
 
-    def __init__(self, regulator: Regulator) -> None:
-        self._regulator, self._sensors = regulator, len(regulator.wiring.measured)
+    def __init__(self, design: Design) -> None:
+        self._regulator, self._sensors = Regulator(design), len(design.measured)
 
     @property
     def dt(self) -> float:
         """The period at which `step` must be called, in seconds."""
-        return self._regulator.wiring.dt
+        return self._regulator.design.sampled.dt
 
     @property
     def error(self) -> Array | None:
@@ -59,7 +60,7 @@ class Controller:
             regulator.aim(reference, t)
         u = regulator.propose(y, t)
         regulator.apply(u)
-        return u
+        return u.copy()
 
     def reset(self) -> None:
         """Forget the history and the reference. The next step starts afresh."""

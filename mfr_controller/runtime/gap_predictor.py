@@ -1,4 +1,4 @@
-"""A stand-in for a lost sample."""
+"""Predicting the state where a sample is lost."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ class GapPredictor:
         )
 
     def for_model(self, sampled: SampledModel) -> GapPredictor:
-        """Return a bridge with the same past, for a design whose delay may differ."""
-        bridge = GapPredictor(sampled)
-        bridge._past.extend(self._past)
-        return bridge
+        """Return a predictor with the same past, for a design whose delay may differ."""
+        predictor = GapPredictor(sampled)
+        predictor._past.extend(self._past)
+        return predictor
 
     def clear(self) -> None:
         self._past.clear()

@@ -1,4 +1,4 @@
-"""Feeds messages to the supervisor. They may come from rclpy or from a bag: only fields are read."""
+"""Feeds messages to the supervisor. Only their fields are read, so they may come from a bag."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Reply(NamedTuple):
 class MessageAdapter:
     def __init__(self, supervisor: Supervisor, *, require_limit: bool = True) -> None:
         self.supervisor = supervisor
-        self._simulation_only = require_limit and not supervisor.wiring.limited
+        self._simulation_only = require_limit and not supervisor.setup.limits.limited
         self.reset()
 
     def reset(self) -> None:
@@ -33,11 +33,11 @@ class MessageAdapter:
         if values is None:
             return None
         if tag is None:
-            if self._simulation_only and not supervisor.wiring.limited:
+            if self._simulation_only and not supervisor.setup.limits.limited:
                 text = "This state is not from plant_node, and hardware needs controller.u_max."
                 supervisor.warn("unlimited", f"{text} No command is sent until it is set.", now)
                 return None
-            stamp = message.header.stamp if supervisor.wiring.joints else None
+            stamp = message.header.stamp if supervisor.setup.signals.joints else None
             command = supervisor.sample(
                 values, stamp.sec * 10**9 + stamp.nanosec if stamp else 0, now
             )
@@ -62,7 +62,7 @@ class MessageAdapter:
         return None if self._parked is None else self.state(self._parked, now)
 
     def _values(self, message: Any, now: float) -> Sequence[float] | None:
-        joints = self.supervisor.wiring.joints
+        joints = self.supervisor.setup.signals.joints
         if not joints:
             return message.data
         values, names = [], message.name

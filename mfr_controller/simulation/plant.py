@@ -7,7 +7,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.scenario import Scenario
-from mfr_controller.config.signals import Wiring
+from mfr_controller.config.setup import Setup
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.simulation.trace import Trace
 
@@ -17,13 +17,13 @@ _DIVERGED = 1e15  # times the start, the reference or 1, whichever is largest
 class SimulatedPlant:
     """Call `measure`, then `advance` with the command, until `finished`. It keeps the trace."""
 
-    def __init__(self, scenario: Scenario, wiring: Wiring) -> None:
-        self._sampled = SampledModel(scenario.plant, wiring.dt, scenario.delay)
+    def __init__(self, scenario: Scenario, setup: Setup) -> None:
+        self._sampled = SampledModel(scenario.plant, setup.dt, scenario.delay)
         self._friction = scenario.friction
         self._offset = bool(scenario.friction.offset.any())
-        self._n, self._measured = scenario.plant.n, np.array(wiring.measured)
+        self._n, self._measured = scenario.plant.n, np.array(setup.signals.measured)
         samples = scenario.steps + 1
-        self.times = times = np.round(np.arange(samples) * wiring.dt, 12)
+        self.times = times = np.round(np.arange(samples) * setup.dt, 12)
         self.references = (
             scenario.reference.sample(times)[..., 0]
             if scenario.reference
@@ -38,11 +38,11 @@ class SimulatedPlant:
             random = np.random.default_rng(scenario.seed)
             self._noise = scenario.noise * random.standard_normal((samples, len(self._measured)))
         self._states = np.empty((samples, self._n))
-        self._commands = np.empty((samples, wiring.inputs))
+        self._commands = np.empty((samples, setup.signals.inputs))
         size = max(1.0, abs(scenario.x0).max(), abs(self.references).max(initial=0))
         self._bound = min(_DIVERGED * size, 1e90)
 
-        idle = wiring.safe_command
+        idle = setup.safety.command
         self._on_the_way = deque([idle] * self._sampled.whole)
         self._z = self._sampled.lift(scenario.x0, idle + scenario.friction.offset)
         self.index = 0

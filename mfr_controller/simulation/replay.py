@@ -32,25 +32,24 @@ class Replay:
 
 def replay(session: Session, config: Config) -> Replay:
     """Run the recorded states and references through a controller, in open loop."""
-    wiring = config.wiring
     warnings: list[str] = []
-    regulator = design(config)
-    supervisor = Supervisor(BumplessRegulator(regulator), wiring, warnings.append)
+    source = BumplessRegulator(design(config), hold=config.safety.hold)
+    supervisor = Supervisor(source, config, warnings.append)
     adapter = MessageAdapter(supervisor, require_limit=False)
     rows: list[tuple[float, float, Any, Array, Array]] = []
 
     def keep(command: Array | None, now: float, tag: Any = None) -> None:
         repeated = tag and rows and tag == rows[-1][2]
         if command is not None and not repeated:
-            x = regulator.x if supervisor.running else np.full(config.model.n, np.nan)
-            rows.append((now, supervisor.t, tag, x, command * wiring.scale))
+            x = source.regulator.x if supervisor.running else np.full(config.model.n, np.nan)
+            rows.append((now, supervisor.t, tag, x, command * config.signals.scale))
 
-    timer = wiring.trigger == "timer" and not session.lockstep
+    timer = config.signals.trigger == "timer" and not session.lockstep
     tick = None
     for now, is_state, message in _from_first_command(session, warnings):
         while tick is not None and tick <= now:
             keep(supervisor.tick(round(tick * 1e9), tick), tick)
-            tick = None if supervisor.timed_out or supervisor.fault else tick + wiring.dt
+            tick = None if supervisor.timed_out or supervisor.fault else tick + config.dt
         reply = (adapter.state if is_state else adapter.reference)(message, now)
         if reply is not None:
             keep(reply.command, now, reply.tag)
@@ -62,7 +61,7 @@ def replay(session: Session, config: Config) -> Replay:
             f"model.states to it, or name another with --state-topic. {' '.join(warnings[:1])}"
         )
     times, t, tags, x, u = zip(*rows)
-    recorded = _recorded(session, np.array(times), tags, wiring.inputs, warnings)
+    recorded = _recorded(session, np.array(times), tags, config.signals.inputs, warnings)
     return Replay(np.array(t), np.array(x), np.array(u), recorded, list(dict.fromkeys(warnings)))
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.config.design import design
 from mfr_controller.config.load import Config
-from mfr_controller.control.regulator import Regulator
+from mfr_controller.control.design import Design
+from mfr_controller.control.reach import require_reach
 from mfr_controller.errors import located
 from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.protection import Bounds
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.simulation.plant import SimulatedPlant
 from mfr_controller.simulation.trace import Trace
@@ -29,17 +31,18 @@ class SimulationResult:
 class Simulation:
     """One run of a configuration. Building it finds every fault that can be found beforehand."""
 
-    def __init__(self, config: Config, regulator: Regulator | None = None) -> None:
-        self._config, self._regulator = config, regulator or design(config)
+    def __init__(self, config: Config, designed: Design | None = None) -> None:
+        self._config, designed = config, designed or design(config)
+        bounds = Bounds(config)
         with located(config.source):
-            self._plant = plant = SimulatedPlant(config.scenario, config.wiring)
+            self._plant = plant = SimulatedPlant(config.scenario, config)
             self._moves = dict.fromkeys(np.flatnonzero(plant.new_reference).tolist())
             for k in self._moves:
                 with located(f"simulation.reference at t = {plant.times[k]:g}: "):
-                    self._regulator.aim(plant.references[k], plant.times[k])
-        self._supervisor = Supervisor(
-            BumplessRegulator(self._regulator), config.wiring, lambda _: None
-        )
+                    goal = require_reach(designed, plant.references[k], plant.times[k])
+                    bounds.require_within(goal.x)
+        self._source = BumplessRegulator(designed, hold=config.safety.hold)
+        self._supervisor = Supervisor(self._source, config, lambda _: None)
         self._errors: list[Array] = []
         self._predicted: Array | None = None
 
@@ -64,12 +67,12 @@ class Simulation:
         return self._result(trace, f"the run ended at t = {trace.t[-1]:g} s" if short else "")
 
     def _step(self, k: int, y: Array, errors: bool) -> Array:
-        supervisor, plant, regulator = self._supervisor, self._plant, self._regulator
+        supervisor, plant, regulator = self._supervisor, self._plant, self._source.regulator
         if k in self._moves:
             supervisor.reference(plant.references[k], 0.0)
         command = supervisor.sample(y, plant.stamp(k), 0.0, lockstep=True)
-        if k == 0 and (transient := regulator.law.transient()) is not None:
-            rest = regulator.target.x
+        if k == 0 and (transient := regulator.design.law.transient()) is not None:
+            rest = regulator.goal.x
             self._predicted = rest + transient @ (self._config.scenario.x0 - rest)
         if errors and (error := regulator.error()) is not None:
             self._errors.append(error)
@@ -79,9 +82,8 @@ class Simulation:
         if len(self._errors) == len(trace.t):
             trace = replace(trace, e=np.array(self._errors))
         if self._supervisor.fault:
-            failure = (
-                f"a fault latched at t = {self._supervisor.t:g} s: {self._supervisor.fault[:-1]}"
-            )
+            t, reason = self._supervisor.t, self._supervisor.last_fault.removesuffix(".")
+            failure = f"a fault latched at t = {t:g} s: {reason}"
         return SimulationResult(self._config, trace, self._predicted, failure)
 
 

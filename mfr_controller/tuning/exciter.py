@@ -8,8 +8,8 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.excitation import Excitation
-from mfr_controller.errors import MfrError
-from mfr_controller.runtime.bumpless import CommandSource
+from mfr_controller.runtime.command_source import CommandSource
+from mfr_controller.runtime.faults import Fault, FaultError
 
 # Several levels, so that a fit can tell friction from gain.
 _LEVELS = (0.5, -0.5, 1.0, -1.0, 0.0, -0.75, 0.75, -0.25, 0.25, 0.0)
@@ -21,9 +21,8 @@ class Exciter(CommandSource):
     def __init__(self, excitation: Excitation) -> None:
         self._settings = excitation
         self.finished = False
-        self._steps = (
-            0  # counted over restarts, so that the time limit holds whatever the stamps do
-        )
+        # Counted across restarts, so that the time limit holds whatever the stamps do.
+        self._steps = 0
         self._home: Array | None = None
         self._signs = np.ones(len(excitation.amplitude))
         self._bits, register = [], 1
@@ -36,25 +35,22 @@ class Exciter(CommandSource):
             self._home = y[self._settings.positions]
 
     def step(self, y: Array | None, t: float, sent: Array | None = None) -> Array:
-        settings, wiring = self._settings, self._settings.wiring
-        elapsed = self._steps * wiring.dt
+        settings = self._settings
+        elapsed = self._steps * settings.dt
         self._steps += 1
         self.finished = elapsed >= settings.duration
         if self.finished:
-            return wiring.safe_command
+            return settings.safety.command
         levels = np.array([self._level(elapsed, i) for i in range(len(self._signs))])
         if y is not None and settings.positions:
             moved = y[settings.positions] - self._home
             if abs(moved).max() > settings.travel:
-                raise MfrError(
-                    f"A position has moved by {abs(moved).max():.4g}, beyond excite.travel. Lower "
-                    "excite.amplitude or excite.period, and check the sign of the wiring."
-                )
+                raise FaultError(Fault.TRAVEL, moved=abs(moved).max())
             if len(moved) == len(levels):
                 outward = (abs(moved) > settings.travel / 2) & (self._signs * levels * moved > 0)
                 self._signs[outward] *= -1
-        u = wiring.safe_command + settings.amplitude * self._signs * levels
-        return np.minimum(np.maximum(u, wiring.u_min), wiring.u_max)
+        u = settings.safety.command + settings.amplitude * self._signs * levels
+        return settings.limits.clip(u)
 
     def _level(self, elapsed: float, channel: int) -> float:
         """Return the signal, from −1 to 1. Each input gets another part of it."""

@@ -9,6 +9,7 @@ from loops import SERVO, configure, trace, zoh
 
 from mfr_controller.analysis.check import check_design
 from mfr_controller.config.design import design
+from mfr_controller.control.regulator import Regulator
 from mfr_controller.simulation.simulate import simulate
 
 UNSTABLE = {"model.A": "4, -3; 1, 0", "model.B": "2; 0", "controller.dt": 0.02}
@@ -93,10 +94,11 @@ def test_a_window_law_is_stable_just_inside_its_delay_margin_and_not_outside(nam
 def test_a_window_law_is_stable_just_inside_its_phase_margin_and_not_outside(name):
     """A complex loop, whose input is turned by a pure phase. The law is linear, so two serve."""
     config = configure(LOOPS[name], {"controller.delay": None})
-    (Ad, Bd), sensors = zoh(*config.model.at(), config.dt), list(config.wiring.measured)
+    (Ad, Bd), sensors = zoh(*config.model.at(), config.dt), list(config.signals.measured)
 
     def growth(degrees):
-        real, imaginary, x, sizes = design(config), design(config), np.ones(len(Ad), complex), []
+        real, imaginary = Regulator(design(config)), Regulator(design(config))
+        x, sizes = np.ones(len(Ad), complex), []
         for _ in range(4000):
             parts = real.propose(x.real[sensors], 0), imaginary.propose(x.imag[sensors], 0)
             real.apply(parts[0])

@@ -11,9 +11,9 @@ from benchmarks.rivals.mpc import Mpc
 from benchmarks.rivals.pid import Gains, Pid
 from benchmarks.rivals.search import minimise
 from benchmarks.rivals.trials import run_linear
-from mfr_controller.motion.steady_states import Target
+from mfr_controller.motion.target import Target
 
-CASE, REST = CASES["qube"], Target(np.zeros(1), np.zeros(2), np.zeros(1))
+CASE, REST = CASES["qube"], Target(np.zeros(1), np.zeros(2), np.zeros(1), np.zeros(2))
 
 
 def test_the_mpc_is_the_lqr_within_the_limits_and_keeps_them():

@@ -134,7 +134,7 @@ def test_the_shipped_examples_end_on_their_reference(name):
 
     run = trace(name)
     assert_allclose(
-        run.x[-1, configure(name).wiring.track], run.r[-1], atol=1e-3 if "arm" in name else 1e-9
+        run.x[-1, configure(name).signals.track], run.r[-1], atol=1e-3 if "arm" in name else 1e-9
     )
 
 

@@ -72,7 +72,7 @@ def test_the_tutorial_excite_record_identify_check_control_settle(ros, capsys):
     true = {"gain": 0.1 / 0.02, "time_constant": 0.0024 / 0.02}
     assert {key: found[key] for key in true} == pytest.approx(true, rel=0.1)
     assert main(["check", str(file)]) == 0
-    assert load_config(file).wiring.sensors[0] == "motor/position"
+    assert load_config(file).signals.sensors[0] == "motor/position"
 
     ros.start("mfr_node", file, ros=PATIENT)
     watcher = Watcher(ros)

@@ -30,8 +30,8 @@ def joint_state(stamp, position, velocity, name=("motor",), effort=()):
 class Bench:
     def __init__(self, changes=None, x=(0.0, 0.0), gain=1.0, source=None):
         self.config, self.said = servo(changes), []
-        self.source = source or BumplessRegulator(design(self.config))
-        self.supervisor = Supervisor(self.source, self.config.wiring, self.said.append)
+        self.source = source or BumplessRegulator(design(self.config), hold=self.config.safety.hold)
+        self.supervisor = Supervisor(self.source, self.config, self.said.append)
         self.adapter = MessageAdapter(self.supervisor)
         self.x, self.gain, self.load = np.array(x), gain, 0.0
         self.u, self.now, self.sent = 0.0, 1.0, []

@@ -16,7 +16,7 @@ def test_a_step_and_a_load_are_within_2_percent_by_one_and_a_half_windows(step):
     for seed in range(10):
         arm, supervisor = (
             Arm(seed=seed),
-            Supervisor(BumplessRegulator(design(config)), config.wiring, print),
+            Supervisor(BumplessRegulator(design(config)), config, print),
         )
         supervisor.reference([step], 0.0)
         errors = []

@@ -7,6 +7,7 @@ from runtime.bench import Bench, stepping
 from mfr_controller import DesignError, InputError
 from mfr_controller.analysis.approval import approve, approve_apart
 from mfr_controller.config.load import load_values
+from mfr_controller.control.regulator import Regulator
 
 
 @pytest.mark.parametrize(
@@ -15,7 +16,7 @@ from mfr_controller.config.load import load_values
 def test_a_motor_wired_backwards_latches_a_fault_until_reset(key, value):
     bench = stepping({key: value}, gain=-1)
     assert (bench.run(200)[100:] == 0).all()
-    assert key in bench.supervisor.fault and "wiring" in bench.supervisor.fault
+    assert key in bench.supervisor.last_fault and "wiring" in bench.supervisor.last_fault
 
     bench.x, bench.gain = np.zeros(2), 1
     bench.aim(1.0)
@@ -74,7 +75,7 @@ def test_the_papers_marginal_example_runs_with_a_warning():
 
 def test_a_design_made_in_another_process_is_the_same_design():
     values = {**load_values("dc_motor_n50"), "model.measured": ["x2"], "controller.u_max": 24}
-    apart, here = approve_apart(values).regulator, approve(values, "").regulator
+    apart, here = Regulator(approve_apart(values).design), Regulator(approve(values, "").design)
     for k in range(60):
         u = here.propose(np.array([np.cos(k)]), k * 0.01)
         assert apart.propose(np.array([np.cos(k)]), k * 0.01) == pytest.approx(u, abs=1e-12)

@@ -10,8 +10,8 @@ from mfr_controller.config.design import design
 
 def swap(bench, changes):
     config = servo(changes)
-    bench.supervisor.wiring = config.wiring
-    bench.source.swap(design(config), config.steps + config.observer_steps)
+    bench.supervisor.setup = config
+    bench.source.swap(design(config))
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def test_each_signal_goes_both_ways_within_its_limits_and_then_stops(signal):
 def test_going_beyond_the_travel_latches_a_fault():
     bench = exciting({"excite.travel": 0.3})
     assert not bench.run(200)[100:].any()
-    assert "excite.travel" in bench.supervisor.fault
+    assert "excite.travel" in bench.supervisor.last_fault
 
 
 def test_silence_stops_the_signal():

@@ -33,7 +33,7 @@ def written(identify, tmp_path):
         assert found["check"]["passed"] and found["check"]["verdict"].startswith("PASS")
         config = load_config(path)
         trace = simulate(config).trace
-        error = trace.x[:, config.wiring.track[0]] - trace.r[:, 0]
+        error = trace.x[:, config.signals.track[0]] - trace.r[:, 0]
         assert abs(error[-len(error) // 10 :]).max() < 0.01 * abs(error[0])
         parameters = yaml.safe_load(path.read_text("utf-8"))["/**"]["ros__parameters"]
         controller = parameters["controller"]

@@ -1,34 +1,31 @@
 """What all control laws have in common."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from mfr_controller.arrays import Array
-from mfr_controller.motion.steady_states import Target
+from mfr_controller.motion.target import Target
 
 
 class Law(ABC):
-    """A fixed design and the history that it runs on.
+    """The frozen design of a control law.
 
-    After `start`, each step calls `command` and then `applied`. Inputs are as the linear model
-    takes them: limits and feedforward are the caller's.
+    Inputs are as the linear model takes them. Limits and feedforward are added by the Regulator.
     """
 
-    finds_steady_state = False  # whether it needs only the reference of a Target
+    predicts_delay = False  # whether its Target is for the step at which the command will act
+    finds_steady_state = False  # whether it needs only the reference of a steady Target
 
     @abstractmethod
-    def start(self, x: Array, t: float, held: Array) -> None:
-        """Forget the past. The next `command` has this x and t; `held` was the input until now."""
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        """Begin a run whose first command has this x and t.
 
-    @abstractmethod
-    def command(self, x: Array, t: float, target: Target) -> Array:
-        """Return the input that the law wants. `target` is the same object until it changes."""
-
-    @abstractmethod
-    def applied(self, u: Array, excess: Array | None) -> None:
-        """Take note of the input that was sent, and of how it differs from the wanted one."""
+        `held` was the input until now. `load`, from `RunningLaw.load`, has acted all along.
+        """
 
     @abstractmethod
     def taps(self, t: float) -> Array:
@@ -37,13 +34,47 @@ class Law(ABC):
         ξ is any inner state that the law has.
         """
 
+    def transient(self) -> Array | None:
+        """Return gᵀ at each step of the window, if the law has one fixed kernel."""
+        return None
+
+
+class RunningLaw(ABC):
+    """The history that a law runs on. Each step calls `command`, and then `applied`."""
+
+    @abstractmethod
+    def command(self, x: Array, t: float, target: Target) -> Array:
+        """Return the input that the law wants."""
+
+    @abstractmethod
+    def applied(self, u: Array, excess: Array | None) -> None:
+        """Take note of the input that was sent, and of how it differs from the wanted one."""
+
     def error(self) -> Array | None:
         """Return e = ⟨λ,x⟩ − ⟨v,u⟩ after the last step, if the law has a window equation."""
         return None
 
-    def transient(self) -> Array | None:
-        """Return gᵀ at each step of the window, if the law has one fixed kernel."""
+    def load(self) -> Array | None:
+        """Return the recent mean of w, the change of x per step that the model does not predict."""
         return None
+
+    def abandon_move(self) -> Array | None:
+        """Drop the rest of the law's own transient, because a planned move takes over.
+
+        Returns the state z that the law intended for the next step, where that move must begin,
+        or None if the law keeps no such state.
+        """
+        return None
+
+
+class StaticLaw(Law, RunningLaw):
+    """A law with no history, which therefore runs as it is."""
+
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        return self
+
+    def applied(self, u: Array, excess: Array | None) -> None:
+        """There is no history to note it in."""
 
 
 def convolve(left: Array, right: Array) -> Array:

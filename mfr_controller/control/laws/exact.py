@@ -3,59 +3,81 @@
 import numpy as np
 
 from mfr_controller.arrays import Array, frozen
-from mfr_controller.control.laws.base import Law, add, convolve
+from mfr_controller.control.laws.base import Law, RunningLaw, add, convolve
 from mfr_controller.control.laws.exact_design import ExactSpec, design_kernels
-from mfr_controller.control.predictor import Predictor
+from mfr_controller.control.predictor import Predictor, RunningPredictor
 from mfr_controller.control.settling import Response
 from mfr_controller.control.window import Taps, Window
-from mfr_controller.motion.steady_states import SteadyStates, Target
+from mfr_controller.motion.target import Target
 from mfr_controller.plant.sampling import SampledModel
 
 
 class Exact(Law):
     """uₖ = ur + Σⱼ Uⱼ wₖ₋ⱼ + K eₖ, with eₖ = Σⱼ Ψⱼ wₖ₋ⱼ − (pₖ − zr).
 
-    There are two windows. `loads` holds what the model did not predict. `moves` holds what we did
-    ourselves: the initial error, steps of the reference, and the clipped part of each command.
+    The sums run over two windows, each with kernels of its own. `loads` holds what the model did
+    not predict. `moves` holds what the controller caused: the initial error, the jumps of the
+    target, and the clipped part of each command. Collecting terms gives what is computed:
+
+        uₖ = (ur + K zr) − K pₖ + Σⱼ (Uⱼ + K Ψⱼ) wₖ₋ⱼ
     """
 
-    def __init__(self, sampled: SampledModel, spec: ExactSpec, targets: SteadyStates) -> None:
-        self._sampled, self._predictor = sampled, Predictor(sampled)
-        self._n, self._size, m = sampled.model.n, sampled.size, sampled.model.m
-        kernels = design_kernels(sampled, self._predictor, spec, targets.outputs)
-        K = self._K = frozen(kernels.K)
-        self._load = load = kernels.load
-        own = Response(*(np.dstack(parts) for parts in zip(kernels.move, kernels.clip)))
-        self._on_loads, self._on_moves = (Taps(r.inputs + K @ r.states) for r in (load, own))
-        self._from_loads, self._from_moves = Taps(load.states), Taps(own.states)
-        self._horizon = len(load.states)
-        self._loads = Window(self._horizon, self._n)
-        self._moves = Window(self._horizon, self._size + m)
+    predicts_delay = True
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        self._predictor.start(held)
-        self._loads.clear()
-        self._moves.clear()
+    def __init__(self, sampled: SampledModel, spec: ExactSpec, outputs: Array) -> None:
+        """`outputs` are the combinations of states that are held against a constant load."""
+        self.predictor = Predictor(sampled)
+        self.kernels = kernels = design_kernels(sampled, self.predictor, spec, outputs)
+        K, load = frozen(kernels.K), kernels.load
+        own = Response(*(np.dstack(parts) for parts in zip(kernels.move, kernels.clip)))
+        self.K, self.horizon = K, len(load.states)
+        self.on_loads, self.on_moves = (Taps(r.inputs + K @ r.states) for r in (load, own))
+        self.from_loads, self.from_moves = Taps(load.states), Taps(own.states)
+        # [zr; ur] to [the target's next state on the model; ur + K zr]
+        A, B = self.predictor.A, self.predictor.B
+        self.on_target = frozen(np.block([[A, B], [K, np.eye(len(K))]]))
+
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        return _RunningExact(self, held, load)
+
+    def transient(self) -> Array:
+        waiting, n = self.predictor.spread, self.predictor.n
+        moving = self.kernels.move.states @ waiting[-1]
+        return np.concatenate((waiting[:-1, :n], moving[:, :n], np.zeros((1, n, n))))
+
+    def taps(self, t: float) -> Array:
+        return window_taps(self.predictor, self.kernels.load, self.K)
+
+
+class _RunningExact(RunningLaw):
+    def __init__(self, law: Exact, held: Array, load: Array | None) -> None:
+        self._law, self._predictor = law, RunningPredictor(law.predictor, held, load)
+        self._n, self._size = law.predictor.n, len(law.predictor.A)
+        self._loads = Window(law.horizon, self._n)
+        self._moves = Window(law.horizon, self._size + len(held))
         self._target: Target | None = None
-        self._rest = np.zeros(self._size)
+        self._expected: Array | None = None  # where the last target leads on the model
         self._excess: Array | None = None
-        self._moving = 0  # steps until `moves` is all zeros, when it can be left out
+        self._moving = 0  # steps until `moves` is all zeros, when its sum can be left out
         self._age = self._moves_age = 0  # the lags of the oldest rows that may not be zero
+        if load is not None:
+            self._loads.fill(load)
+            self._age = law.horizon
 
     def command(self, x: Array, t: float, target: Target) -> Array:
-        both = self._predictor(x)
+        law, both = self._law, self._predictor(x)
         self._loads.push()[:] = both[: self._n]
         p = self._p = both[self._n :]
         if self._moving or target is not self._target or self._excess is not None:
             self._push_move(p, target)
-            newest = min(self._horizon - self._moving, self._horizon - 1)
-            own = self._on_moves(self._moves, newest, self._moves_age)
-            own += self._steady
+            newest = min(law.horizon - self._moving, law.horizon - 1)
+            own = law.on_moves(self._moves, newest, self._moves_age)
+            own += self._feedforward
         else:
-            own = self._steady
-        u = self._on_loads(self._loads, 0, self._age)
+            own = self._feedforward
+        u = law.on_loads(self._loads, 0, self._age)
         self._age += 1
-        u -= self._K.dot(p)
+        u -= law.K.dot(p)
         u += own
         return u
 
@@ -64,31 +86,42 @@ class Exact(Law):
         self._excess = excess
 
     def error(self) -> Array:
-        e = self._from_loads(self._loads) + self._from_moves(self._moves) - self._p + self._rest
+        law = self._law
+        e = law.from_loads(self._loads) + law.from_moves(self._moves) - self._p + self._z
         return e[: self._n]
 
-    def transient(self) -> Array:
-        waiting, n = self._predictor.spread, self._n
-        moving = self._from_moves.taps[:, :, : self._size] @ waiting[-1]
-        return np.concatenate((waiting[:-1, :n], moving[:, :n], np.zeros((1, n, n))))
+    def load(self) -> Array:
+        return self._loads.rows()[: max(self._age, 1)].mean(axis=0)
 
-    def taps(self, t: float) -> Array:
-        return window_taps(self._predictor, self._load, self._K)
+    def abandon_move(self) -> Array | None:
+        if self._expected is None:
+            return None
+        law, z = self._law, self._expected
+        if self._moving:  # the transient one step on: each row meets the kernel's next lag
+            z = z + np.einsum("jik,jk->i", law.from_moves.taps[1:], self._moves.rows()[:-1])
+            self._moves.fill(0.0)
+        if self._excess is not None:
+            z = z + law.predictor.B.dot(self._excess)
+        self._expected, self._target, self._excess, self._moving = z, None, None, 0
+        return z
 
     def _push_move(self, p: Array, target: Target) -> None:
-        row = self._moves.push()
+        """Add the row [Ad zrₖ₋₁ + Bd urₖ₋₁ − zrₖ; excess] to `moves`."""
+        law, size, row = self._law, self._size, self._moves.push()
         row[:] = 0.0
         self._moves_age = self._moves_age + 1 if self._moving else 0
         self._moving -= 1
         if target is not self._target:
-            before = p if self._target is None else self._rest
-            self._target, self._rest = target, self._sampled.lift(target.x, target.u)
-            self._steady: Array = target.u + self._K.dot(self._rest)
-            row[: self._size] = before - self._rest
-            self._moving = self._horizon
+            if self._expected is None:  # the initial error, less what a known load accounts for
+                self._expected = p - law.from_loads(self._loads, 0, self._age)
+            row[:size] = self._expected - target.z
+            both = law.on_target.dot(np.concatenate((target.z, target.u)))
+            self._expected = both[:size] if target.moving else target.z
+            self._target, self._z, self._moving = target, target.z, law.horizon
+            self._feedforward: Array = both[size:]
         if self._excess is not None:
-            row[self._size :] = self._excess
-            self._moving = self._horizon
+            row[size:] = self._excess
+            self._moving = law.horizon
 
 
 def window_taps(predictor: Predictor, load: Response, K: Array) -> Array:

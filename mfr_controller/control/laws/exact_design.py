@@ -32,6 +32,7 @@ class ExactSpec:
     taper: Callable[[Array], Array]  # φ of s
     Q: Array | None = None
     kernel: Kernel | None = None
+    smooth: bool = False
 
     def tapered(self, horizon: int) -> Array:
         return self.taper(np.arange(max(horizon, 0)) / max(horizon, 1))
@@ -76,7 +77,7 @@ def design_kernels(
         return Settling(A, B, Q, spec.R, spec.tapered(horizon), scale, sums)
 
     def by_column(problem: Settling, wanted: Array | None = None) -> Response:
-        # Starts of one scale each let a single tolerance judge them all.
+        # Each start is one state's typical size, so that one tolerance suits them all.
         states, inputs = problem.solve(np.diag(scale), None if wanted is None else wanted * scale)
         return Response(states / scale, inputs / scale)
 
@@ -90,7 +91,7 @@ def design_kernels(
         arrival = predictor.spread[-1]
         if len(outputs):
             C = np.pad(outputs, ((0, 0), (0, size - n)))
-            passed = C @ predictor.spread[:-1].sum(axis=0)  # while no command can answer yet
+            passed = C @ predictor.spread[:-1].sum(axis=0)  # summed during the input delay
             load = settling(H, LOAD_WEIGHT, C).solve(arrival * scale[:n], None, passed * scale[:n])
             load = Response(load.states / scale[:n], load.inputs / scale[:n])
         else:

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from mfr_controller.arrays import Array, frozen
 from mfr_controller.control.laws import exact_design
-from mfr_controller.control.laws.base import Law
+from mfr_controller.control.laws.base import Law, RunningLaw
 from mfr_controller.control.laws.exact import window_taps
 from mfr_controller.control.laws.exact_design import ExactSpec
 from mfr_controller.control.laws.lookahead import Lookahead
@@ -17,8 +17,9 @@ from mfr_controller.control.predictor import Predictor
 from mfr_controller.control.settling import Response, Settling, Unsettled
 from mfr_controller.control.window import Taps, Window
 from mfr_controller.errors import DesignError
-from mfr_controller.motion.steady_states import SteadyStates, Target
-from mfr_controller.plant.sampling import SampledModel, Step
+from mfr_controller.motion.steady_states import SteadyStates
+from mfr_controller.motion.target import Target
+from mfr_controller.plant.sampling import SampledModel
 
 _LEAST_PIVOT = 1e-13  # of G φ Gᵀ with a unit diagonal
 
@@ -29,94 +30,47 @@ class ExactVarying(Law):
     miss = Φ(k+N, k) xₖ + G·plan − xr,    plan −= φ Gᵀ (G φ Gᵀ)⁻¹ miss
     """
 
-    finds_steady_state = True
+    predicts_delay = finds_steady_state = True
 
-    def __init__(self, sampled: SampledModel, spec: ExactSpec, targets: SteadyStates) -> None:
-        self._sampled, self._targets = sampled, targets
-        self._n, self._m = sampled.model.n, sampled.model.m
-        self._N, self._delay = N, d = spec.steps, sampled.whole
-        self._holds = len(targets.outputs) > 0
-        if d >= N:
-            raise exact_design.explain(sampled, N, 0)
-        self._taper = frozen(spec.tapered(N - d))
+    def __init__(self, sampled: SampledModel, spec: ExactSpec, steady_states: SteadyStates) -> None:
+        self.sampled, self.steady_states = sampled, steady_states
+        self.N, d, n = spec.steps, sampled.whole, sampled.model.n
+        self.holds = len(steady_states.outputs) > 0  # whether it estimates and cancels a load
+        if d >= self.N:
+            raise exact_design.explain(sampled, self.N, 0)
+        self._taper = frozen(spec.tapered(self.N - d))
         self._spec = replace(spec, kernel=None, Q=None, taper=np.ones_like)
-        self._spread = frozen(np.linalg.inv(spec.R))
-        # φ by slot, stored twice so that any rotation of the ring is one slice. Commands that are
-        # on their way cannot change; after a clip, neither can the newest.
+        self.inverse_R = frozen(np.linalg.inv(spec.R))
+        # φ by slot, stored twice so that any rotation of the ring is one slice. It is zero for the
+        # commands that are on their way, which cannot change, and after a clip for the newest too.
         phi = np.pad(self._taper, (d, 0))
-        self._phi = frozen(np.tile(phi, 2))
+        self.phi = frozen(np.tile(phi, 2))
         phi[d] = 0.0
-        self._phi_after_clip = frozen(np.tile(phi, 2))
+        self.phi_after_clip = frozen(np.tile(phi, 2))
 
-        # The load is a mean over half a window, modulated so that it sets in smoothly.
-        s = (np.arange(max(N // 2, 1)) + 0.5) / max(N // 2, 1)
-        self._mean = Taps((s * (1 - s) / (s * (1 - s)).sum())[:, None, None] * np.eye(self._n))
-        self._loads = Window(len(s), self._n)
+        # The load is a mean over half a window, weighted by s(1 − s) so that it sets in smoothly.
+        s = (np.arange(max(self.N // 2, 1)) + 0.5) / max(self.N // 2, 1)
+        self.load_mean = Taps((s * (1 - s) / (s * (1 - s)).sum())[:, None, None] * np.eye(n))
 
-        self._first = self._ahead = Lookahead(sampled, N, 0.0, loads=self._holds)
-        self._plan = np.zeros((self._m, N))
+        self.first = Lookahead(sampled, self.N, 0.0, loads=self.holds)
         self._require_sound_start()
-        self._shape = self._design_shape(spec)
+        self.shape = self._design_shape(spec)
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        self._look_from(t)
-        self._plan[:] = held[:, None]
-        self._acting = held  # the input of the step that is past
-        self._loads.clear()
-        self._load = np.zeros(self._n)
-        self._target: Target | None = None
-        self._end = x  # where the plan leads
-
-    def command(self, x: Array, t: float, target: Target) -> Array:
-        N, plan, first = self._N, self._plan, self._target is None
-        if not first:
-            self._acting = plan[:, self._ahead.head].copy()
-            past = self._ahead.advance()
-            if self._holds:
-                self._estimate_load(x, past)
-            if abs(t - self._ahead.time()) > 0.75 * self._sampled.dt:
-                plan[:] = np.roll(plan, -self._ahead.head, axis=1)
-                self._look_from(t)
-        ahead, head = self._ahead, self._ahead.head
-        acts = ahead.time(N - 1) + self._sampled.rest  # when the last input of the plan begins
-        end = self._targets.at(acts, target.reference, self._load)
-        if first:
-            plan[:, self._delay :] = end.u[:, None]
-        plan[:, head - 1] = end.u
-        if target is not self._target and self._shape is not None:
-            move = self._end - end.x
-            plan[:, (head + np.arange(self._delay, N)) % N] += (self._shape @ move).T
-        self._target, self._end = target, end.x
-
-        self._z: Array = self._sampled.lift(x, self._acting)
-        self._free = ahead.of_state().dot(self._z)
-        if self._holds:
-            self._free += ahead.of_load().dot(self._load) - self._sampled.lift(end.x, end.u)
-        if not self._correct(self._phi):
-            raise self._lost_control(t)
-        if first:  # a refinement, since this correction is the largest
-            self._correct(self._phi)
-        return plan[:, (head + self._delay) % N].copy()
-
-    def applied(self, u: Array, excess: Array | None) -> None:
-        self._plan[:, (self._ahead.head + self._delay) % self._N] = u
-        if excess is not None:
-            self._correct(self._phi_after_clip)
-
-    def error(self) -> Array:
-        return -self._miss()[: self._n]
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        return _RunningExactVarying(self, x, t, held, load)
 
     def taps(self, t: float) -> Array:
         """Measure the response to w of the same law on the frozen model."""
-        sampled, n, d = self._sampled.frozen_at(t), self._n, self._delay
+        sampled = self.sampled.frozen_at(t)
+        n, m, d = sampled.model.n, sampled.model.m, sampled.whole
         spec = replace(self._spec, taper=lambda _: self._taper)
-        law = ExactVarying(sampled, spec, self._targets.frozen(sampled))
+        design = ExactVarying(sampled, spec, self.steady_states.frozen(sampled))
         A, B, _ = sampled.step()
-        predictor, origin = Predictor(sampled), self._targets.origin
-        length = self._N + self._holds * len(self._mean.taps)
-        response = Response(np.zeros((length, sampled.size, n)), np.zeros((length, self._m, n)))
+        predictor, origin = Predictor(sampled), self.steady_states.origin
+        length = self.N + self.holds * len(self.load_mean.taps)
+        response = Response(np.zeros((length, sampled.size, n)), np.zeros((length, m, n)))
         for i, impulse in enumerate(np.eye(sampled.size)[:n]):
-            law.start(origin.x, 0.0, origin.u)
+            law = design.start(origin.x, 0.0, origin.u)
             law.applied(law.command(origin.x, 0.0, origin), None)
             z, p = impulse, predictor.spread[d, :, i]
             for k in range(length):
@@ -125,59 +79,34 @@ class ExactVarying(Law):
                 response.states[k, :, i], response.inputs[k, :, i] = p, u
                 z = A @ z + B @ (response.inputs[k - d, :, i] if k >= d else origin.u)
                 p = A @ p + B @ u
-        H = self._N - d
+        H = self.N - d
         K = exact_design.stabilising_gain(sampled, spec, spec.scale(A, B, H), H)
         return window_taps(predictor, response, K)
 
-    def _look_from(self, t: float) -> None:
-        if t == 0.0:
-            self._ahead = self._first.copy()
-        else:
-            self._ahead = Lookahead(self._sampled, self._N, t, loads=self._holds)
-
-    def _estimate_load(self, x: Array, past: Step) -> None:
-        w = x - (past.A.dot(self._z) + past.B.dot(self._acting))[: self._n]
-        self._loads.push()[:] = lapack.dgesv(past.E[: self._n], w)[2]
-        self._load = self._mean(self._loads)
-
-    def _miss(self) -> Array:
-        return self._free + self._ahead.of_inputs() @ self._plan.ravel()
-
-    def _correct(self, phi: Array) -> bool:
-        """Remove the miss from the plan. Return False if the inputs cannot."""
-        N, head, G = self._N, self._ahead.head, self._ahead.of_inputs()
-        weighted = G.reshape(len(G), self._m, N) * phi[N - head : 2 * N - head]
-        if self._m > 1:
-            weighted = self._spread @ weighted
+    def correct(self, plan: Array, free: Array, ahead: Lookahead, phi: Array) -> bool:
+        """Remove the miss, `free` + G·plan, from the plan. Return False if the inputs cannot."""
+        N, head, G = self.N, ahead.head, ahead.of_inputs()
+        weighted = G.reshape(len(G), len(plan), N) * phi[N - head : 2 * N - head]
+        if len(plan) > 1:
+            weighted = self.inverse_R @ weighted
         weighted = weighted.reshape(G.shape)
         gramian = weighted @ G.T
-        factor, multipliers, failed = lapack.dposv(gramian, self._miss())
+        factor, multipliers, failed = lapack.dposv(gramian, free + G @ plan.ravel())
         pivots = zip(factor.diagonal().tolist(), gramian.diagonal().tolist())
         if failed or not all(pivot * pivot > _LEAST_PIVOT * entry for pivot, entry in pivots):
             return False
-        self._plan -= multipliers.dot(weighted).reshape(self._m, N)
+        plan -= multipliers.dot(weighted).reshape(plan.shape)
         return True
 
-    def _require_sound_start(self) -> None:
-        """Plan from each unit start, and require that the plan reaches zero."""
-        G = self._ahead.of_inputs()
+    def lost_control(self, ahead: Lookahead, t: float) -> DesignError:
+        """Explain why the window from t has no plan."""
+        sampled = self.sampled
+        if self.N - sampled.whole < sampled.size:
+            return exact_design.explain(sampled, self.N, 0)
         with np.errstate(all="ignore"):
-            scale = np.linalg.norm(G, axis=1)
-            for column in self._ahead.of_state().T:
-                self._plan[:], self._free = 0.0, column
-                if not (self._correct(self._phi) and self._correct(self._phi)):
-                    raise self._lost_control(0.0)
-                if not abs(self._miss() / scale).max() <= 1e-12 * abs(column / scale).max():
-                    raise self._lost_control(0.0)
-
-    def _lost_control(self, t: float) -> DesignError:
-        sampled = self._sampled
-        if self._N - self._delay < sampled.size:
-            return exact_design.explain(sampled, self._N, 0)
-        with np.errstate(all="ignore"):
-            G = np.nan_to_num(self._ahead.of_inputs(), posinf=1e150, neginf=-1e150)
+            G = np.nan_to_num(ahead.of_inputs(), posinf=1e150, neginf=-1e150)
             G = G / np.maximum(abs(G).max(axis=1), 1e-300)[:, None]
-        weakest = abs(np.linalg.eigh(G @ G.T)[1][: self._n, 0]).argmax()
+        weakest = abs(np.linalg.eigh(G @ G.T)[1][: sampled.model.n, 0]).argmax()
         return DesignError(
             f"In the window from t = {t:g} s, the input cannot move a mode (mostly "
             f"{sampled.model.states[weakest]}) apart from the others, or too weakly to compute "
@@ -185,18 +114,124 @@ class ExactVarying(Law):
             "unstable; or use law: lqr."
         )
 
+    def _require_sound_start(self) -> None:
+        """Plan from each unit start, and require that the plan reaches zero."""
+        ahead, G = self.first, self.first.of_inputs()
+        with np.errstate(all="ignore"):
+            scale = np.linalg.norm(G, axis=1)
+            for free in ahead.of_state().T:
+                plan = np.zeros((self.sampled.model.m, self.N))
+                planned = all(self.correct(plan, free, ahead, self.phi) for _ in range(2))
+                miss = abs((free + G @ plan.ravel()) / scale).max()
+                if not (planned and miss <= 1e-12 * abs(free / scale).max()):
+                    raise self.lost_control(ahead, 0.0)
+
     def _design_shape(self, spec: ExactSpec) -> Array | None:
         """Return the inputs that follow the user's kernel and Q from t = 0, as a first guess."""
         if spec.kernel is None and spec.Q is None:
             return None
-        steps, size, n = self._first.steps[self._delay :], self._sampled.size, self._n
+        sampled = self.sampled
+        steps, size, n = self.first.steps[sampled.whole :], sampled.size, sampled.model.n
         A, B, H = np.array([s.A for s in steps]), np.array([s.B for s in steps]), len(steps)
-        scale = np.linalg.norm(self._first.of_inputs(), axis=1) * np.sqrt(self._spread.max())
+        scale = np.linalg.norm(self.first.of_inputs(), axis=1) * np.sqrt(self.inverse_R.max())
         Q = spec.state_weight(scale, n, H, exact_design.KERNEL_WEIGHT)
         wanted = spec.wanted(H, size)
         try:
             problem = Settling(A, B, Q, spec.R, self._taper, scale)
             inputs = problem.solve(np.diag(scale), None if wanted is None else wanted * scale)[1]
         except Unsettled:
-            raise self._lost_control(0.0) from None
+            raise self.lost_control(self.first, 0.0) from None
         return frozen((inputs / scale)[:, :, :n])
+
+
+class _RunningExactVarying(RunningLaw):
+    """The plan is a ring with the slots of the lookahead; the first d hold delayed commands."""
+
+    def __init__(
+        self, law: ExactVarying, x: Array, t: float, held: Array, load: Array | None
+    ) -> None:
+        self._law, self._sampled, self._n = law, law.sampled, len(x)
+        self._look_from(t)
+        self._plan = np.repeat(held[:, None], law.N, axis=1)
+        self._acting = held  # the input of the step that is past
+        self._load = np.zeros(self._n)  # as it adds to ẋ
+        if load is not None and law.holds:
+            self._load = np.linalg.solve(self._sampled.step(t).E[: self._n], load)
+        self._loads = Window(len(law.load_mean.taps), self._n)
+        self._loads.fill(self._load)
+        self._target: Target | None = None
+        self._end = law.steady_states.origin._replace(x=x)  # where the plan leads
+
+    def command(self, x: Array, t: float, target: Target) -> Array:
+        """Move the plan on by a step, correct it, and return its first free input.
+
+        With the estimated load d, and (xe, ue) the steady state under d at the end of the window:
+
+            plan's new last input = ue
+            miss = Φ(k+N, k) zₖ + G·plan + D d − xe
+            plan −= φ Gᵀ (G φ Gᵀ)⁻¹ miss
+
+        D is the effect of a load that lasts the whole window. While the target moves, the plan
+        holds the departure from it instead: the reference is then zero, Φ(k+N, k+delay) zr is
+        taken from the miss, and ur is added to the command.
+        """
+        law, sampled, plan, before = self._law, self._sampled, self._plan, self._target
+        N, delay = law.N, sampled.whole
+        if before is not None:
+            self._advance(x, t)
+        ahead, head = self._ahead, self._ahead.head
+        acts = ahead.time(N - 1) + sampled.rest  # when the last input of the plan begins
+        reference = law.steady_states.origin.reference if target.moving else target.reference
+        end = law.steady_states.at(acts, reference, self._load)
+        if before is None or before.moving != target.moving:
+            plan[:, (head + np.arange(delay, N)) % N] = end.u[:, None]
+        plan[:, head - 1] = end.u
+        was_moving = before is not None and before.moving
+        if target is not before and law.shape is not None and not (target.moving or was_moving):
+            plan[:, (head + np.arange(delay, N)) % N] += (law.shape @ (self._end.x - end.x)).T
+        self._target, self._end, self._slot = target, end, (head + delay) % N
+
+        self._z: Array = sampled.lift(x, self._acting)
+        self._free = ahead.of_state().dot(self._z)
+        if law.holds:
+            self._free += ahead.of_load().dot(self._load) - end.z
+        if target.moving:
+            self._free -= ahead.of_state(delay).dot(target.z)
+        if not law.correct(plan, self._free, ahead, law.phi):
+            raise law.lost_control(ahead, t)
+        if before is None:  # the first correction is the largest, so refine it
+            law.correct(plan, self._free, ahead, law.phi)
+        return plan[:, self._slot] + target.u if target.moving else plan[:, self._slot].copy()
+
+    def applied(self, u: Array, excess: Array | None) -> None:
+        self._plan[:, self._slot] = u
+        if self._target is not None and self._target.moving:  # that slot now includes ur
+            self._free -= self._ahead.of_inputs()[:, self._slot :: self._law.N].dot(self._target.u)
+        if excess is not None:
+            self._law.correct(self._plan, self._free, self._ahead, self._law.phi_after_clip)
+
+    def error(self) -> Array:
+        return -(self._free + self._ahead.of_inputs() @ self._plan.ravel())[: self._n]
+
+    def load(self) -> Array:
+        return self._ahead.steps[self._ahead.head].E[: self._n].dot(self._load)
+
+    def _advance(self, x: Array, t: float) -> None:
+        """Drop the step that is past, and learn the load from what it did not predict."""
+        plan = self._plan
+        self._acting = plan[:, self._ahead.head].copy()
+        past = self._ahead.advance()
+        if self._law.holds:
+            w = x - (past.A.dot(self._z) + past.B.dot(self._acting))[: self._n]
+            self._loads.push()[:] = lapack.dgesv(past.E[: self._n], w)[2]
+            self._load = self._law.load_mean(self._loads)
+        if abs(t - self._ahead.time()) > 0.75 * self._sampled.dt:  # the caller's time has jumped
+            plan[:] = np.roll(plan, -self._ahead.head, axis=1)
+            self._look_from(t)
+
+    def _look_from(self, t: float) -> None:
+        law = self._law
+        if t == 0.0:
+            self._ahead = law.first.copy()
+        else:
+            self._ahead = Lookahead(law.sampled, law.N, t, loads=law.holds)

@@ -5,24 +5,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.base import Law
-from mfr_controller.motion.steady_states import Target
+from mfr_controller.control.laws.base import StaticLaw
+from mfr_controller.motion.target import Target
 
 
-class Gain(Law):
+class Gain(StaticLaw):
     """u = ur − K(t) C (x − xr), where C picks the states in `columns`."""
 
     def __init__(self, K: Callable[[float], Array], columns: Sequence[int], n: int) -> None:
         self._K, self._columns, self._n = K, np.array(columns), n
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        """There is no history."""
-
     def command(self, x: Array, t: float, target: Target) -> Array:
         return target.u - self._K(t).dot((x - target.x)[self._columns])
-
-    def applied(self, u: Array, excess: Array | None) -> None:
-        """There is no history."""
 
     def taps(self, t: float) -> Array:
         K = self._K(t)

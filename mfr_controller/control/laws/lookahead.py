@@ -14,7 +14,7 @@ class Lookahead:
     """The next N steps from step k, kept in a ring whose oldest slot is `head`.
 
     For each slot j it holds Φ(k+N, j+1) [Aⱼ, Bⱼ, Eⱼ]. Moving on takes one product by the newest A,
-    so nothing stiff is ever inverted.
+    so no transition matrix is ever inverted, which would fail on a stiff plant.
     """
 
     def __init__(self, sampled: SampledModel, length: int, t: float, *, loads: bool) -> None:
@@ -54,9 +54,9 @@ class Lookahead:
         self.head = (slot + 1) % self._length
         return past
 
-    def of_state(self) -> Array:
-        """Return Φ(k+N, k)."""
-        return self._carried[:, : self._size, self.head]
+    def of_state(self, ahead: int = 0) -> Array:
+        """Return Φ(k+N, k + `ahead`)."""
+        return self._carried[:, : self._size, (self.head + ahead) % self._length]
 
     def of_inputs(self) -> Array:
         """Return G, whose columns are ordered by input and then by slot."""

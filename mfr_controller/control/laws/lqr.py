@@ -7,53 +7,72 @@ from scipy.linalg import block_diag, solve_discrete_are
 
 from mfr_controller.arrays import Array, frozen
 from mfr_controller.control.diagnosis import growth
-from mfr_controller.control.laws.base import Law, add, convolve
-from mfr_controller.control.predictor import Predictor
+from mfr_controller.control.laws.base import Law, RunningLaw, add, convolve
+from mfr_controller.control.predictor import Predictor, RunningPredictor
 from mfr_controller.control.window import Taps, Window
 from mfr_controller.errors import DesignError
-from mfr_controller.motion.steady_states import Target
+from mfr_controller.motion.target import Target
 from mfr_controller.plant.modes import modes
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.plant.scaling import reach
+
+_LOAD_STEPS = 50  # the load that a restart begins from is the mean over so many steps
 
 
 class Lqr(Law):
     """uₖ = ur − K (pₖ − zr), on the state p at which the command will act."""
 
+    predicts_delay = True
+
     def __init__(self, sampled: SampledModel, Q: Array, R: Array) -> None:
         sampled = SampledModel(sampled.model.frozen_at(0.0), sampled.dt, sampled.delay)
-        self._sampled = sampled
-        self._predictor, self._n = Predictor(sampled), sampled.model.n
+        self.predictor, self.n = Predictor(sampled), sampled.model.n
         for mode in modes(*sampled.model.at(), sampled.model.states):
             if not mode.reachable and growth(mode, sampled) > -1e-12:
                 raise DesignError(
                     f"The input cannot move {mode}, which is not stable. "
                     "Check model.B, or add an actuator."
                 )
-        self._Q = np.pad(Q, (0, sampled.size - self._n))
-        self.K = frozen(lqr_gain(self._predictor.A, self._predictor.B, self._Q, R, "lqr.Q"))
+        self._Q = np.pad(Q, (0, sampled.size - self.n))
+        self.K = frozen(lqr_gain(self.predictor.A, self.predictor.B, self._Q, R, "lqr.Q"))
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        self._predictor.start(held)
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        return _RunningLqr(self, held, load)
+
+    def taps(self, t: float) -> Array:
+        return -self.K @ self.predictor.taps[:, self.n :]
+
+
+class _RunningLqr(RunningLaw):
+    def __init__(self, law: Lqr, held: Array, load: Array | None) -> None:
+        self._K, self._n = law.K, law.n
+        self._predictor = RunningPredictor(law.predictor, held, load)
+        self._recent = Window(_LOAD_STEPS, law.n)
+        if load is not None:
+            self._recent.fill(load)
 
     def command(self, x: Array, t: float, target: Target) -> Array:
-        p = self._predictor(x)[self._n :]
-        return target.u - self.K.dot(p - self._sampled.lift(target.x, target.u))
+        return target.u - self._K.dot(self._predict(x)[1] - target.z)
 
     def applied(self, u: Array, excess: Array | None) -> None:
         self._predictor.applied(u)
 
-    def taps(self, t: float) -> Array:
-        return -self.K @ self._predictor.taps[:, self._n :]
+    def load(self) -> Array:
+        return self._recent.rows().mean(axis=0)
+
+    def _predict(self, x: Array) -> tuple[Array, Array]:
+        both = self._predictor(x)
+        self._recent.push()[:] = w = both[: self._n]
+        return w, both[self._n :]
 
 
 class IntegralLqr(Lqr):
-    """The LQR with integral action, given the same two channels as the exact law.
+    """The LQR with integral action, which treats setpoints and loads apart, as the exact law does.
 
-    A copy of the model under the plain LQR takes the initial error, the reference's moves and the
-    clipped commands. Only the plant's departure δ from that copy is integrated:
+    A copy c of the model runs under the plain LQR. It takes the initial error, the moves of the
+    reference and the clipped commands. Only the plant's departure δ from that copy is integrated:
 
-        u = ur − K ε − K_δ δ − K_ξ ξ,    δ = p − zr − ε,    ξ⁺ = ξ + Δt C δ
+        u = ur − K (c − zr) − K_δ δ − K_ξ ξ,    δ = p − c,    ξ⁺ = ξ + Δt C δ
 
     So a setpoint step has the plain LQR's response, and saturation winds nothing up.
     """
@@ -62,56 +81,73 @@ class IntegralLqr(Lqr):
         self, sampled: SampledModel, Q: Array, R: Array, C: Array, Qi: Array | None
     ) -> None:
         super().__init__(sampled, Q, R)
-        A, B, dt, size = self._predictor.A, self._predictor.B, sampled.dt, sampled.size
-        self._closed = frozen(A - B @ self.K)
+        A, B, dt, size = self.predictor.A, self.predictor.B, sampled.dt, sampled.size
+        self.closed = frozen(A - B @ self.K)
         if Qi is None:
-            rate = -math.log(max(abs(np.linalg.eigvals(self._closed)).max(), math.exp(-1))) / dt
+            slowest = abs(np.linalg.eigvals(self.closed)).max()
+            rate = -math.log(max(slowest, math.exp(-1))) / dt
             Qi = rate**2 * np.linalg.pinv(C).T @ Q @ np.linalg.pinv(C)
-        self._C = frozen(dt * np.pad(C, ((0, 0), (0, size - self._n))))
-        gain = lqr_gain(
-            np.block([[A, np.zeros((size, len(C)))], [self._C, np.eye(len(C))]]),
-            np.pad(B, ((0, len(C)), (0, 0))),
-            block_diag(self._Q, Qi),
-            R,
-            "lqr.Qi",
-        )
-        self._on_departure, self._on_integral = frozen(gain[:, :size]), frozen(gain[:, size:])
-        # The integral must see the measured state, so add what p missed during the delay.
-        missed = self._C @ self._predictor.spread
+        self.C = frozen(dt * np.pad(C, ((0, 0), (0, size - self.n))))
+        A_both = np.block([[A, np.zeros((size, len(C)))], [self.C, np.eye(len(C))]])
+        B_both = np.pad(B, ((0, len(C)), (0, 0)))
+        gain = lqr_gain(A_both, B_both, block_diag(self._Q, Qi), R, "lqr.Qi")
+        self.on_departure, self.on_integral = frozen(gain[:, :size]), frozen(gain[:, size:])
+        # p leaves out the loads that arrive during the delay. The integral must see the measured
+        # state, so their effect is added to it.
+        missed = self.C @ self.predictor.spread
         missed[-1] = 0.0
-        self._missed, self._loads = Taps(missed), Window(len(missed), self._n)
+        self.missed = Taps(missed)
+        # Under a constant w, [δ; ξ] comes to rest at this matrix times w.
+        self.under_load = frozen(
+            np.linalg.solve(
+                np.eye(len(A_both)) - A_both + B_both @ gain,
+                np.vstack((self.predictor.spread[-1], missed.sum(axis=0))),
+            )
+        )
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        super().start(x, t, held)
-        self._loads.clear()
-        self._integral = np.zeros(len(self._C))
-        self._copy: Array | None = None  # zr + ε
+    def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
+        return _RunningIntegralLqr(self, held, load)
+
+    def taps(self, t: float) -> Array:
+        q, m = len(self.C), len(self.K)
+        w, p = self.predictor.taps[:, : self.n], self.predictor.taps[:, self.n :]
+        integrand = add(self.C @ p, convolve(self.missed.taps, w))
+        taps = np.zeros((len(integrand) + 1, m + q, p.shape[2] + q))
+        taps[: len(p), :m, :-q], taps[0, :m, -q:] = -self.on_departure @ p, -self.on_integral
+        taps[1:, m:, :-q], taps[1, m:, -q:] = integrand, np.eye(q)
+        return taps
+
+
+class _RunningIntegralLqr(_RunningLqr):
+    def __init__(self, law: IntegralLqr, held: Array, load: Array | None) -> None:
+        super().__init__(law, held, load)
+        self._law, self._loads = law, Window(len(law.missed.taps), law.n)
+        load = np.zeros(law.n) if load is None else load
+        self._loads.fill(load)
+        self._first_departure, self._integral = np.split(law.under_load @ load, [-len(law.C)])
+        self._copy: Array | None = None
 
     def command(self, x: Array, t: float, target: Target) -> Array:
-        both = self._predictor(x)
-        self._loads.push()[:], p = both[: self._n], both[self._n :]
-        rest = self._sampled.lift(target.x, target.u)
-        copy = p if self._copy is None else self._copy
-        error, departure = copy - rest, p - copy
-        u = target.u - self.K.dot(error) - self._on_departure.dot(departure)
-        u -= self._on_integral.dot(self._integral)
-        self._integral += self._C.dot(departure) + self._missed(self._loads)
-        self._copy = rest + self._closed.dot(error)
+        law = self._law
+        self._loads.push()[:], p = self._predict(x)
+        copy = p - self._first_departure if self._copy is None else self._copy
+        error, departure = copy - target.z, p - copy
+        u = target.u - law.K.dot(error) - law.on_departure.dot(departure)
+        u -= law.on_integral.dot(self._integral)
+        self._integral += law.C.dot(departure) + law.missed(self._loads)
+        rest = target.z
+        if target.moving:
+            rest = law.predictor.A.dot(rest) + law.predictor.B.dot(target.u)
+        self._copy = rest + law.closed.dot(error)
         return u
 
     def applied(self, u: Array, excess: Array | None) -> None:
         super().applied(u, excess)
         if excess is not None:
-            self._copy = self._copy + self._predictor.B.dot(excess)
+            self._copy = self._copy + self._law.predictor.B.dot(excess)
 
-    def taps(self, t: float) -> Array:
-        q, m = len(self._C), len(self.K)
-        w, p = self._predictor.taps[:, : self._n], self._predictor.taps[:, self._n :]
-        integrand = add(self._C @ p, convolve(self._missed.taps, w))
-        taps = np.zeros((len(integrand) + 1, m + q, p.shape[2] + q))
-        taps[: len(p), :m, :-q], taps[0, :m, -q:] = -self._on_departure @ p, -self._on_integral
-        taps[1:, m:, :-q], taps[1, m:, -q:] = integrand, np.eye(q)
-        return taps
+    def abandon_move(self) -> Array | None:
+        return self._copy
 
 
 def lqr_gain(A: Array, B: Array, Q: Array, R: Array, key: str) -> Array:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mfr_controller.arrays import Array, frozen
-from mfr_controller.control.laws.base import Law
+from mfr_controller.control.laws.base import StaticLaw
 from mfr_controller.errors import DesignError
-from mfr_controller.motion.steady_states import Target
+from mfr_controller.motion.target import Target
 from mfr_controller.plant.sampling import SampledModel
 
 
-class Sliding(Law):
+class Sliding(StaticLaw):
     """u = ur − M sign(s) with s = S (x − xr), and linear where |s| is under `boundary`."""
 
     def __init__(self, sampled: SampledModel, S: Array, M: Array, boundary: Array) -> None:
@@ -23,22 +23,17 @@ class Sliding(Law):
                 "Change the sign of the surface, or put a state that the input drives in it."
             )
 
-    def start(self, x: Array, t: float, held: Array) -> None:
-        """There is no history."""
-
     def command(self, x: Array, t: float, target: Target) -> Array:
         s = self._S.dot(x - target.x)
         return target.u - self._M * (s / np.maximum(np.maximum(abs(s), self._boundary), 1e-300))
-
-    def applied(self, u: Array, excess: Array | None) -> None:
-        """There is no history."""
 
     def taps(self, t: float) -> Array:
         """Return the law inside the boundary layer, or else the motion along the surface."""
         S, m = self._S, len(self._M)
         if self._boundary.all():
             return np.pad(-(self._M / self._boundary)[:, None] * S, ((0, 0), (0, m)))[None]
-        # The equivalent control, approaching slowly enough that a delay does not upset it.
+        # A switching law has no linear form. In its place take the gain that shrinks s by the
+        # factor 1 − approach per step, which is slow enough to stay stable under the delay.
         A, B, _ = self._sampled.step(t)
         K = np.linalg.lstsq(S @ B, S @ A - (1 - self._approach) * S, rcond=None)[0]
         return np.pad(-K, ((0, 0), (0, m)))[None]

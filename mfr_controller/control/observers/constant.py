@@ -2,73 +2,17 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
 from mfr_controller.arrays import Array, frozen
 from mfr_controller.control.diagnosis import require_observable, unsettled
+from mfr_controller.control.observers.base import Observer, RunningObserver
 from mfr_controller.control.settling import Settling, Unsettled
 from mfr_controller.control.window import Taps, Window
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.plant.scaling import reach
-
-
-class Observer(ABC):
-    """Fills in the states that have no sensor; the measured ones pass through.
-
-    It starts from the guess that they are zero. The error of that guess fades, and is gone when
-    the window is full. With `loads`, it also allows for a constant load on each input.
-    """
-
-    def __init__(
-        self, sampled: SampledModel, measured: Sequence[int], steps: int, *, loads: bool
-    ) -> None:
-        self._sampled, self._steps, self._measured = sampled, steps, np.array(measured)
-        self._n, self._m = n, m = sampled.model.n, sampled.model.m
-        self._loads = loads
-        self._size = n + m * loads
-        self._C = np.eye(self._size)[self._measured]
-        self._lags = sampled.whole + 2
-        self._inputs = Window(self._lags, m)
-
-    def start(self, y: Array, t: float, held: Array) -> None:
-        for _ in range(self._lags):
-            self.applied(held)
-        self._guess, self._age = self._C.T @ y, 0
-
-    def __call__(self, y: Array, t: float) -> Array:
-        """Take the next measurement and return the whole state."""
-        x = self._estimate(y, t)[: self._n]
-        x[self._measured] = y
-        self._age = min(self._age + 1, self._steps)
-        return x
-
-    def applied(self, u: Array) -> None:
-        self._inputs.push()[:] = u
-
-    @abstractmethod
-    def taps(self, t: float) -> Array:
-        """Return the observer, frozen at t, as x̂ₖ = Σⱼ taps[j] [y; u]ₖ₋ⱼ."""
-
-    @abstractmethod
-    def _estimate(self, y: Array, t: float) -> Array: ...
-
-    def _acting(self) -> Array:
-        """Return the two inputs that acted during the last step, newer first."""
-        return self._inputs.flat()[-2 * self._m :]
-
-    def _step(self, t: float) -> tuple[Array, Array]:
-        """Return A and B of the step at t, for the state with its loads and for `_acting`."""
-        n, m, step = self._n, self._m, self._sampled.step(t)
-        A, B = np.eye(self._size), np.zeros((self._size, 2 * m))
-        A[:n, :n], B[:n, :m] = step.A[:n, :n], step.B[:n]
-        if self._sampled.size > n:
-            B[:n, m:] = step.A[:n, n:]
-        if self._loads:
-            A[:n, n:] = B[:n, :m] + B[:n, m:]
-        return A, B
 
 
 class ConstantObserver(Observer):
@@ -78,10 +22,10 @@ class ConstantObserver(Observer):
         self, sampled: SampledModel, measured: Sequence[int], steps: int, *, loads: bool
     ) -> None:
         super().__init__(sampled, measured, steps, loads=loads)
-        n, C, (A, B) = self._n, self._C, self._step(0.0)
+        n, C, (A, B) = self.n, self.C, self.step(0.0)
         require_observable(sampled, C[:, :n], steps)
-        # Each sensor is trusted as far as the input can move it.
-        R = np.diag(reach(A, B, steps)[self._measured] ** 2)
+        # Weigh each sensor by how far the input can move its state, so that units drop out.
+        R = np.diag(reach(A, B, steps)[self.measured] ** 2)
         R /= R.max()
         scale = reach(A.T, C.T / np.sqrt(np.diag(R)), steps)
         try:
@@ -90,26 +34,31 @@ class ConstantObserver(Observer):
                 np.swapaxes(part / scale, 1, 2)[:, :n] for part in problem.solve(np.diag(scale))
             )
         except Unsettled:
-            names = [*sampled.model.states, *["the load"] * (self._size - n)]
+            names = [*sampled.model.states, *["the load"] * (self.size - n)]
             key = "controller.observer_window"
-            raise unsettled(A.T, C.T, names, steps, self._size, key) from None
-        self._fading = frozen(states)
-        self._sum = Taps(np.dstack((-inputs, states @ B)))
-        self._window = Window(steps, self._sum.taps.shape[2])
+            raise unsettled(A.T, C.T, names, steps, self.size, key) from None
+        self.fading = frozen(states)
+        self.window_sum = Taps(np.dstack((-inputs, states @ B)))
 
-    def start(self, y: Array, t: float, held: Array) -> None:
-        super().start(y, t, held)
-        self._window.clear()
+    def start(self, guess: Array, held: Array) -> RunningObserver:
+        return _RunningConstantObserver(self, guess, held)
 
     def taps(self, t: float) -> Array:
-        p, m, d, steps = len(self._C), self._m, self._sampled.whole, self._steps
-        taps, own = np.zeros((steps + d + 2, self._n, p + m)), self._sum.taps
+        p, m, d, steps = len(self.C), self.m, self.sampled.whole, self.steps
+        taps, own = np.zeros((steps + d + 2, self.n, p + m)), self.window_sum.taps
         taps[1 : steps + 1, :, :p] = own[:, :, :p]
         taps[d + 1 : -1, :, p:] = own[:, :, p : p + m]
         taps[d + 2 :, :, p:] += own[:, :, p + m :]
-        taps[:, self._measured] = 0.0
-        taps[0, self._measured, :p] = np.eye(p)
+        taps[:, self.measured] = 0.0
+        taps[0, self.measured, :p] = np.eye(p)
         return taps
+
+
+class _RunningConstantObserver(RunningObserver):
+    def __init__(self, observer: ConstantObserver, guess: Array, held: Array) -> None:
+        super().__init__(observer, guess, held)
+        self._sum, self._fading = observer.window_sum, observer.fading
+        self._window = Window(observer.steps, self._sum.taps.shape[2])
 
     def _estimate(self, y: Array, t: float) -> Array:
         if self._age:

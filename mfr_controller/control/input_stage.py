@@ -1,0 +1,61 @@
+"""The last stage of a step: from the input that the law wants to the command that is sent."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from mfr_controller.arrays import Array
+from mfr_controller.control.limits import Limits
+from mfr_controller.motion.target import Target
+
+if TYPE_CHECKING:
+    from mfr_controller.control.design import Design
+
+
+class InputStage(ABC):
+    """The frozen design of all that makes the true plant look like the law's linear model.
+
+    An input is in the model's terms. A command is what the plant is sent.
+    """
+
+    @abstractmethod
+    def start(
+        self, design: Design, x: Array, t: float, held: Array, previous: RunningInputStage | None
+    ) -> RunningInputStage:
+        """Begin a run at x, with the input `held` until now. Keep what `previous` has learnt."""
+
+    @abstractmethod
+    def input_of(self, x: Array, command: Array) -> Array:
+        """Return the input that this command amounts to, on a plant that stands at x."""
+
+    @abstractmethod
+    def steady_command(self, target: Target) -> Array:
+        """Return the command that keeps the plant in a steady state."""
+
+
+class RunningInputStage(ABC):
+    """Each step calls `command`, and then `excess`."""
+
+    limits: Limits  # retuning may replace them
+    saturated = False  # whether the last command was clipped
+
+    @abstractmethod
+    def command(self, wanted: Array, x: Array, t: float, target: Target) -> Array:
+        """Return the command for the law's input, within the limits."""
+
+    @abstractmethod
+    def excess(self, sent: Array) -> Array | None:
+        """Return the input that the sent command gave, less the wanted one; None if they agree."""
+
+    @abstractmethod
+    def holding_command(self, x: Array, u: Array) -> Array:
+        """Return the command, within the limits, that gives the input u to a plant at rest."""
+
+    @abstractmethod
+    def room(self, x: Array, goal: Array) -> tuple[Array, Array]:
+        """Return the least and the greatest input that a move from x to `goal` can count on."""
+
+    def estimates(self) -> dict[str, Array]:
+        """Return what has been learnt, by name and with one value per input."""
+        return {}
