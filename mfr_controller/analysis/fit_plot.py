@@ -72,7 +72,7 @@ def _literal(text: str) -> str:
 
 
 def _thinned(t: Array, values: Array) -> tuple[Array, Array]:
-    """Keep the extremes of each short stretch of a long series, which draws the same picture."""
+    """Thin a long series to the extremes of each short stretch, so that it looks the same."""
     size = len(t) // _BINS
     if size < 4:
         return t, values

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "logs", metavar="LOG", nargs="+", type=Path, help="a CSV file, a SysId JSON file or a bag"
+        "logs",
+        metavar="LOG",
+        nargs="+",
+        type=Path,
+        help="a CSV, .xlsx, .mat or SysId JSON file, or a bag",
     )
     add = parser.add_argument_group(
         "columns", "Give a name or a number from 1. A column is guessed where only one fits."
@@ -36,7 +40,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="all the states, with commas between: fit a general A and B, to one input or more",
     )
     add = parser.add_argument_group("reading").add_argument
-    add("--rate", metavar="HZ", type=_positive, help="the sample rate, in place of a time column")
+    add(
+        "--input-level",
+        metavar="VALUE",
+        type=_finite,
+        action="append",
+        default=[],
+        help="the input of a step that starts at the first row; repeat it for each log",
+    )
+    add("--rate", metavar="HZ", type=_positive, help="the sample rate, if no column has the time")
+    add("--sheet", metavar="NAME", action="append", default=[], help="a workbook's sheet")
     add("--time-unit", choices=("s", "ms", "us", "ns"), help="the unit of the time column")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, where it is unclear")
     add("--state-topic", metavar="TOPIC", help="a bag's topic of states")
@@ -51,12 +64,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_arguments(args)
-    from mfr_controller.identification.report import as_data, as_lines
-
     recording = _open(args)
+    from mfr_controller.identification.report import as_data, as_lines  # SciPy is slow to load
+
     for note in recording.notes:
         print(f"note: {note}", file=sys.stderr)
     result, warnings = _fit(recording)
+    warnings = recording.warnings + warnings
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     lines = as_lines(result, recording)
@@ -76,7 +90,18 @@ def run(args: argparse.Namespace) -> int:
             print(json.dumps(data, indent=2, allow_nan=False))
     if args.out and not args.json:
         print(f"\nWrote {args.out}. {data['check']['verdict']}")
-    return 1 if args.out and not data["check"]["passed"] else 0
+    failed = bool(args.out) and not data["check"]["passed"]
+    return 1 if failed or not result.determined else 0
+
+
+def _finite(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= 1e30:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
+    return value
 
 
 def _positive(text: str) -> float:
@@ -91,10 +116,16 @@ def _positive(text: str) -> float:
 
 def _check_arguments(args: argparse.Namespace) -> None:
     from mfr_controller.logs.output import check_writable
-    from mfr_controller.tuning.parameter_file import check_new
 
-    if args.rate and (args.time or args.time_unit):
-        raise InputError("--rate takes the place of --time and --time-unit. Give only one.")
+    if args.rate and args.time_unit:
+        raise InputError("--rate takes the place of --time-unit. Give only one.")
+    if args.input_level and args.input:
+        raise InputError("--input-level takes the place of --input. Give only one.")
+    if len(args.input_level) not in (0, len(args.logs)):
+        raise InputError(
+            f"There are {len(args.logs)} logs and {len(args.input_level)} input levels. "
+            "Give --input-level once for each log, in the same order."
+        )
     if args.states and (args.velocity or args.position):
         raise InputError("--states takes the place of --velocity and --position. Give only one.")
     if args.window and not args.out:
@@ -105,6 +136,8 @@ def _check_arguments(args: argparse.Namespace) -> None:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("Two of --out, --plot and --csv name one file. Give each its own.")
     if args.out:
+        from mfr_controller.tuning.parameter_file import check_new
+
         check_new(args.out)
     for path in outputs:
         check_writable(path, args.logs)
@@ -129,8 +162,9 @@ def _open(args: argparse.Namespace) -> Recording:
         decimal={"point": ".", "comma": ","}.get(args.decimal, ""),
         state_topic=args.state_topic,
         command_topic=args.command_topic,
+        sheets=args.sheet,
     )
-    return open_logs(args.logs, choices)
+    return open_logs(args.logs, choices, args.input_level)
 
 
 def _fit(recording: Recording) -> tuple[Motor | Linear, list[str]]:

@@ -15,8 +15,8 @@ from scipy import fft
 from mfr_controller.arrays import Array
 
 _MAX_ITERATIONS = 40
-_STEP = 1e-6  # of the finite differences, relative
-_RESOLUTION = 1e-5  # no log is trusted beyond this share of its own spread
+_STEP = 1e-6  # the relative step of the finite differences
+_RESOLUTION = 1e-5  # the least noise that the errors assume, as a share of the log's spread
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,11 @@ class Solution:
 
 
 def polish(problem: Problem, constants: Array, starts: Array) -> Solution:
-    """Descend from the given constants and initial states to the nearest minimum."""
+    """Descend from the given constants and initial states to the nearest minimum.
+
+    With residual r and Jacobian J, each step solves (JᵀJ + λ diag JᵀJ) step = −Jᵀr. The damping λ
+    falls after a step that lowers the cost, and rises after one that does not.
+    """
     p = len(constants)
     values = np.r_[constants, starts.ravel()]
     unbounded = np.full(starts.size, np.inf)
@@ -75,7 +79,7 @@ def polish(problem: Problem, constants: Array, starts: Array) -> Solution:
         block = H[np.ix_(moving, moving)]
         norms = np.sqrt(np.diag(block))
         block = block / np.outer(norms, norms)
-        # A gain below this moves no constant by more than a small part of its standard error.
+        # A fall in cost below this moves no constant by more than a tenth of its standard error.
         negligible = 0.01 * cost / samples + 1e-7 * cost + 1e-20 * samples
         before = cost
         while damping < 1e4:
@@ -118,7 +122,7 @@ def _normal_equations(
 def _linearised(
     problem: Problem, constants: Array, starts: Array
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield, for each piece, where its unknowns stand, its residual and its Jacobian."""
+    """Yield, for each piece, the indices of its unknowns, its residual and its Jacobian."""
     p, n = len(constants), starts.shape[1]
     free = np.flatnonzero(problem.free)
     scale = np.r_[problem.scale, problem.state_scale]
@@ -136,7 +140,8 @@ def _linearised(
 def _coloured(J: Array, residual: Array) -> Array:
     """Return J R Jᵀ, where R is the residual's own tapered autocovariance.
 
-    What a model misses is seldom white, and errors that assume so come out far too small.
+    Residuals are usually correlated in time. Standard errors that took them for white noise
+    would be far too small.
     """
     n = len(residual)
     lags = max(n // 8, 1)
@@ -148,7 +153,7 @@ def _coloured(J: Array, residual: Array) -> Array:
 
 
 def _covariance(H: Array, spread: Array) -> Array:
-    """Return H⁻¹ spread H⁻¹, which is huge along any direction that the data does not see."""
+    """Return H⁻¹ spread H⁻¹, made huge along each direction in which H is singular."""
     norms = np.sqrt(np.diag(H))
     weights = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
     scaling = np.outer(weights, weights)

@@ -22,7 +22,7 @@ _DELAYS = 13
 
 @dataclass(frozen=True)
 class Signals:
-    """One run as running integrals at its sample times, in which uneven steps do no harm.
+    """One run as running integrals at its sample times, so that the steps may be uneven.
 
     `active`, if given, is 0 at the samples where the inputs have no effect and 1 elsewhere.
     """
@@ -53,6 +53,7 @@ def estimates(signals: Sequence[Signals], period: float) -> Iterator[Estimate]:
 def _estimate(
     signals: Sequence[Signals], inputs: Sequence[tuple[Array, Array]], length: float
 ) -> Estimate:
+    """Solve the equations of all windows of one length by least squares, with φ = sin²."""
     middles = (np.arange(_CELLS) + 0.5) / _CELLS
     phi = np.sin(np.pi * middles) ** 2
     slope = np.pi / length * np.sin(2 * np.pi * middles)

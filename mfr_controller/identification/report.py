@@ -41,7 +41,7 @@ def as_data(result: Motor | Linear, recording: Recording) -> dict[str, Any]:
             name: fit if fit is not None and math.isfinite(fit) else None
             for name, fit in fits.items()
         },
-        "samples": sum(len(run.t) for run in recording.runs),
+        "samples": sum(len(trace.t) for trace in result.traces),
         "runs": len(recording.runs),
         "period": result.period,
         "columns": {
@@ -69,7 +69,7 @@ def as_lines(result: Motor | Linear, recording: Recording) -> list[str]:
         ("columns", "; ".join(f"{role} {', '.join(n)}" for role, n in names.items() if n)),
         (
             "samples",
-            f"{sum(len(run.t) for run in runs)} at {1 / result.period:.4g} Hz"
+            f"{sum(len(trace.t) for trace in result.traces)} at {1 / result.period:.4g} Hz"
             + (f", in {len(runs)} runs" if len(runs) > 1 else ""),
         ),
     ]

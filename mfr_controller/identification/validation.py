@@ -38,11 +38,14 @@ def fit_percent(traces: Sequence[FitTrace]) -> Array:
 def held_out_fit(
     runs: Sequence[Run], settling: float, refit: Callable[[list[Run]], Sequence[FitTrace]]
 ) -> float | None:
-    """Return the worst output's fit on the last 30 % of each run, or None if that is no test.
+    """Return the worst output's fit on the last 30 % of each run, or None without a fair test.
 
-    `refit` identifies a model afresh from the first parts, and runs it over the whole runs.
+    A fair test needs 50 samples and `settling` seconds there, and an input that varies in both
+    parts. `refit` identifies a model afresh from the first parts, and simulates the whole runs.
     """
     cuts = [int(_TRAINING_SHARE * len(run.t)) for run in runs]
+    if min(cuts) < 3:
+        return None
     heads = [run.rows(0, cut) for run, cut in zip(runs, cuts)]
     tails = [run.rows(cut, len(run.t)) for run, cut in zip(runs, cuts)]
     if sum(len(tail.t) for tail in tails) < _MIN_HELD_OUT:

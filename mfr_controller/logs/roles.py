@@ -11,13 +11,13 @@ from difflib import get_close_matches
 import numpy as np
 
 from mfr_controller.errors import InputError
-from mfr_controller.logs.table import Column, Table, quoted
+from mfr_controller.logs.table import PLOTJUGGLER_TIME, RECEIVED, Column, Table, quoted
 
-# For each role, patterns of the words in a name: first the sure ones, then the likely ones.
+# For each role, the words that identify a column's name, and then the words that only suggest it.
 _WORDS = {
     "time": (
         r"time|timestamp|tempo|tiempo|temps|zeit|tijd|czas|millis|micros|elapsed|datetime",
-        r"t|stamp|sec|secs|seconds|ms|us|clock",
+        r"t|tout|stamp|sec|secs|seconds|ms|us|clock",
     ),
     "input": (
         r"u|input|command|commande|cmd|pwm|duty|throttle|esc|volts?|voltage|tensao|tension"
@@ -34,7 +34,7 @@ _WORDS = {
     ),
 }
 _UNITS = {
-    "time": r"[mnuµμ]?s",
+    "time": r"[mnuµμ]?s|sec(ond)?s?",
     "input": r"m?v|volts?",
     "velocity": r"rp[ms]|(rad|deg|°|rev|[cm]?m)/s|[1u]/min",
     "position": r"rad|deg|°|rev",
@@ -42,6 +42,9 @@ _UNITS = {
 _NOT_MEASURED = r"ref|reference|setpoint|sp|set|target|desired|des|goal|error|err|cmd|command"
 _NOT_APPLIED = r"battery|batt|bat|bus|supply|velocity|vel|speed|position|pos"
 _JOINT_FIELD = r".+/(position|velocity|effort)"
+# PlotJuggler names a series by its topic and field: /arm/commands/data[0], or data.0.
+_COMMAND_FIELD = r".*/commands?/data(\[\d+\]|[./]\d+)?"
+_BOOKKEEPING = r"/.*/(header|layout)/.*"
 
 
 @dataclass(frozen=True)
@@ -58,17 +61,24 @@ class Choices:
     decimal: str = ""
     state_topic: str | None = None
     command_topic: str | None = None
+    sheets: Sequence[str] = ()
+    input_level: float | None = None
 
 
 @dataclass(frozen=True)
 class Roles:
-    """The columns in use: either `states`, or a speed, a position or both."""
+    """The columns in use: either `states`, or a speed, a position or both.
+
+    Where a rate is given in place of `time`, `clocks` are the time columns that could still show
+    a restart.
+    """
 
     time: Column | None
     inputs: Sequence[Column]
     velocity: Column | None = None
     position: Column | None = None
     states: Sequence[Column] = ()
+    clocks: Sequence[Column] = ()
 
     @property
     def outputs(self) -> Sequence[Column]:
@@ -80,6 +90,10 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
     picker = _Picker(table)
     time = picker.named(choices.time, "--time") if choices.time else None
     inputs = picker.several(choices.inputs, "--input")
+    if choices.input_level is not None:
+        inputs = [
+            Column(f"level {choices.input_level:g}", np.full(len(table.lines), choices.input_level))
+        ]
     states = picker.several(choices.states, "--states")
     velocity = picker.named(choices.velocity, "--velocity") if choices.velocity else None
     position = picker.named(choices.position, "--position") if choices.position else None
@@ -95,7 +109,7 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
     if not inputs:
         guess = picker.guessed("input")
         if not guess:
-            raise picker.lacks("input", "--input")
+            raise picker.lacks("input", "--input, or give the level of one step with --input-level")
         inputs = [guess]
     if not (states or velocity or position):
         velocity, position = picker.guessed("velocity"), picker.guessed("position")
@@ -108,25 +122,26 @@ def assign_roles(table: Table, choices: Choices) -> Roles:
             raise InputError(column.fault)
         if column.blank:
             raise InputError(f"column {quoted(column.name)} is blank. {table.listing()}")
-    return Roles(time, inputs, velocity, position, states)
+    clocks = [] if time else [c for c in table.columns if c.varies and _rank(c, "time") is not None]
+    return Roles(time, inputs, velocity, position, states, clocks)
 
 
 class _Picker:
-    """Hands out each column of a table once."""
+    """Finds columns by name or by guess, and lets each serve in only one role."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
         self.taken: list[Column] = []
 
     def several(self, names: Sequence[str], flag: str) -> list[Column]:
-        """Take names that may be lists with commas, unless a column has that very name."""
+        """Take the named columns. A name with commas is a list, unless it is a column's name."""
         parts = [part for n in names for part in ([n] if self._matches(n) else n.split(","))]
         return [self.named(part, flag) for part in parts]
 
     def named(self, name: str, flag: str) -> Column:
         matches = _distinct(self._matches(name))
         if len(matches) > 1:
-            numbers = [str(self._number(column)) for column in matches]
+            numbers = [str(self._number(column)) for column in matches[:10]]
             raise InputError(
                 f"{flag} {quoted(name)} fits columns {' and '.join(numbers)}. Give the number "
                 f"of the one to use. {self.table.listing()}"
@@ -197,7 +212,17 @@ class _Picker:
 
 
 def _rank(column: Column, role: str) -> int | None:
-    """Return 0 for a sure name, 1 for a fitting unit, 2 for a likely name, and else None."""
+    """Return how well a column suits a role: the lower the better, and None for not at all.
+
+    The ranks are 0 for a name that identifies the role, 1 for a unit that fits it, and 2 for a
+    name that suggests it. PlotJuggler's own columns come before these, and a terminal's after.
+    """
+    if column.name in (PLOTJUGGLER_TIME, RECEIVED):
+        return None if role != "time" else 3 if column.name == RECEIVED else -1
+    if re.fullmatch(_COMMAND_FIELD, column.name):
+        return -1 if role == "input" else None
+    if re.fullmatch(_BOOKKEEPING, column.name):
+        return None
     if joint := re.fullmatch(_JOINT_FIELD, column.name):
         return 0 if joint[1] == role else None
     words = re.findall(r"[^\W\d_]+", _plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.stem)))
@@ -220,15 +245,16 @@ def _rank(column: Column, role: str) -> int | None:
 
 
 def _distinct(columns: Sequence[Column]) -> list[Column]:
-    """Drop copies: between equal columns there is nothing to choose."""
-    kept: list[Column] = []
+    """Drop each column whose values equal an earlier one's, as either gives the same fit."""
+    kept: dict[int, list[Column]] = {}
     for column in columns:
-        if not any(np.array_equal(column.values, k.values, equal_nan=True) for k in kept):
-            kept.append(column)
-    return kept
+        alike = kept.setdefault(hash(np.nan_to_num(column.values + 0.0).tobytes()), [])
+        if not any(np.array_equal(column.values, k.values, equal_nan=True) for k in alike):
+            alike.append(column)
+    return [column for alike in kept.values() for column in alike]
 
 
 def _plain(text: str) -> str:
-    """Ignore case, accents and runs of blanks."""
+    """Return the text without case, accents or runs of blanks, for comparing names."""
     letters = unicodedata.normalize("NFKD", text)
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).casefold().split())

@@ -20,12 +20,16 @@ class Run:
     changes, u : array
         The times at which the inputs change. Row 0 of `u` holds before the first change, and row
         k + 1 from change k on.
+    at_rest_until : float or None
+        If the motor was at rest before the log, the time at which row 0 of `u` was applied.
+        With None, that input has acted for longer than any delay.
     """
 
     t: Array
     y: Array
     changes: Array
     u: Array
+    at_rest_until: float | None = None
 
     @property
     def duration(self) -> float:
@@ -38,10 +42,11 @@ class Run:
         """Return some of the samples, with enough earlier inputs to allow for a delay."""
         t = self.t[start:stop]
         first, last = np.searchsorted(self.changes, [t[0] - 5 * (t[-1] - t[0]), t[-1]])
-        return Run(t, self.y[start:stop], self.changes[first:last], self.u[first : last + 1])
+        rest = self.at_rest_until if start == 0 else None
+        return Run(t, self.y[start:stop], self.changes[first:last], self.u[first : last + 1], rest)
 
     def input_integral(self) -> tuple[Array, Array]:
-        """Return the corners (times, values) of ∫u dt, reaching well past both ends."""
+        """Return the corners (times, values) of ∫u dt, extended past both ends for any delay."""
         ends = np.concatenate([self.t[[0, -1]], self.changes[:1], self.changes[-1:]])
         times = np.r_[ends.min() - self.duration, self.changes, ends.max() + self.duration]
         areas = np.cumsum(self.u * np.diff(times)[:, None], axis=0)
@@ -49,7 +54,7 @@ class Run:
 
 
 def period_of(runs: list[Run]) -> float:
-    """Return the nominal sample period, which neither jitter nor lost samples should move."""
+    """Return the nominal sample period: the mean step, without the gaps left by lost samples."""
     steps = np.concatenate([np.diff(run.t) for run in runs])
     median = np.median(steps)
     regular = steps[(steps > 0.5 * median) & (steps < 1.5 * median)]

@@ -2,50 +2,42 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.errors import InputError
+from mfr_controller.logs.clock import LARGEST, row_times
 from mfr_controller.logs.roles import Choices, Roles
 from mfr_controller.logs.runs import Run
-from mfr_controller.logs.table import Column, Table, counted, quoted
+from mfr_controller.logs.table import Table, counted, quoted
 
 MIN_SAMPLES = 20
-_LARGEST = 1e30
-_PAUSE = 50  # usual steps; during a longer one the input is unknown
-_SECONDS = {
-    r"s|secs?|seconds?|seg|segundos?|sek|sekunden": 1.0,
-    r"ms|msecs?|millis|millisec(ond)?s?": 1e-3,
-    r"[uµμ]s|[uµμ]secs?|micros|microsec(ond)?s?": 1e-6,
-    r"ns|nsecs?|nanos|nanosec(ond)?s?": 1e-9,
-    r"min|minutes?": 60.0,
-}
+_PAUSE = 50  # in usual steps; a longer gap starts a new run, as the input in it is unknown
 _TURNS = (1.0, 2 * np.pi, 360.0, *(2.0**bits for bits in (10, 11, 12, 13, 14, 16, 32)))
 
 
 def runs_of(table: Table, roles: Roles, choices: Choices) -> list[Run]:
     """Cut a table into runs. What is mended or left out is added to the table's notes."""
     for column in (*roles.inputs, *roles.outputs):
-        for row in np.flatnonzero(np.abs(column.values) > _LARGEST)[:1]:
+        for row in np.flatnonzero(np.abs(column.values) > LARGEST)[:1]:
             raise InputError(
                 f"{table.place(row)}, column {quoted(column.name)}: {column.values[row]:g} is too "
                 "large to be a measurement. Mend the cell, or leave it blank."
             )
-    if roles.time:
-        t = _seconds(table, roles.time, choices.time_unit)
-    else:
-        t = np.arange(len(table.lines)) / (choices.rate or 1.0)
+    t = row_times(table, roles, choices)
     _note(table, np.flatnonzero(np.isnan(t)), "Skipped for a blank time")
-    rows = np.flatnonzero(~np.isnan(t))
-    _require(len(rows))
     values = np.column_stack([column.values for column in (*roles.inputs, *roles.outputs)])
+    other_signals = np.isnan(values).all(axis=1) & table.sparse
+    rows = np.flatnonzero(~np.isnan(t) & ~other_signals)
+    _require(len(rows))
     pieces = _without_repeats(table, _in_order(table, t, rows), t, values)
     u, y = np.hsplit(values, [len(roles.inputs)])
     rows = np.concatenate(pieces)
-    _note(table, rows[np.isnan(u[rows]).any(axis=1)], "Kept the last input where it is blank")
-    _note(table, rows[np.isnan(y[rows]).any(axis=1)], "Not fitted, as an output is blank")
+    if table.sparse:
+        _align(table, roles, pieces, t, y)
+    else:
+        _note(table, rows[np.isnan(u[rows]).any(axis=1)], "Kept the last input where it is blank")
+        _note(table, rows[np.isnan(y[rows]).any(axis=1)], "Not fitted, as an output is blank")
     runs, early, short = [], [], []
     for piece in pieces:
         held = _held(u[piece])
@@ -84,23 +76,20 @@ def _note(table: Table, rows: Array, what: str) -> None:
         table.notes.append(f"{what}: {counted(table.lines[rows], table.row_word)}.")
 
 
-def _seconds(table: Table, column: Column, unit: str | None) -> Array:
-    for row in np.flatnonzero(np.abs(column.values) > _LARGEST)[:1]:
-        raise InputError(f"{table.place(row)}: {column.values[row]:g} is not a time. Mend it.")
-    t = column.values - np.nanmin(column.values)
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower())
-    for word in (unit or "", column.unit.lower(), *words[::-1]):
-        for pattern, seconds in _SECONDS.items():
-            if re.fullmatch(pattern, word):
-                return t * seconds
-    steps = np.abs(np.diff(t[~np.isnan(t)]))
-    step = np.median(steps[steps > 0]) if steps.any() else 0.0
-    if step >= 1 or column.unit not in ("", "-"):
-        raise InputError(
-            f"column {quoted(column.name)} steps by {step:g}, in a unit that is not clear. Give "
-            f"--time-unit s, ms, us or ns, or give the sample rate with --rate. {table.listing()}"
+def _align(table: Table, roles: Roles, pieces: list[Array], t: Array, y: Array) -> None:
+    """Interpolate outputs from other topics, in place, at the times of the first output."""
+    for column, values in zip(roles.outputs[1:], y.T[1:]):
+        if np.isnan(values[~np.isnan(y[:, 0])]).mean() < 0.5:
+            continue
+        table.notes.append(
+            f"Interpolated {quoted(column.name)} at the times of {quoted(roles.outputs[0].name)}."
         )
-    return t
+        for piece in pieces:
+            known = piece[~np.isnan(values[piece])]
+            if len(known) > 1:
+                samples = values[known]
+                samples = _unwrapped(table, samples) if column is roles.position else samples
+                values[piece] = np.interp(t[piece], t[known], samples, np.nan, np.nan)
 
 
 def _in_order(table: Table, t: Array, rows: Array) -> list[Array]:
@@ -110,6 +99,7 @@ def _in_order(table: Table, t: Array, rows: Array) -> list[Array]:
         table.notes.append("The rows run from newest to oldest, and were reversed.")
         rows, steps = rows[::-1], -steps[::-1]
     usual = np.quantile(steps[steps > 0], 0.9) if (steps > 0).any() else np.inf
+    # A small step back is a row that arrived late; a large one is a logger that started again.
     restarts = np.flatnonzero(steps < -10 * usual) + 1
     if len(restarts) > len(rows) / MIN_SAMPLES or np.sum(steps < 0) > len(rows) / 4:
         first = table.place(rows[np.argmax(steps < 0) + 1])
@@ -131,7 +121,7 @@ def _in_order(table: Table, t: Array, rows: Array) -> list[Array]:
 
 
 def _without_repeats(table: Table, pieces: list[Array], t: Array, values: Array) -> list[Array]:
-    """Merge rows that share a time into the last of them, whose blanks in `values` are filled."""
+    """Keep the last of the rows that share a time, and fill its blanks from the others."""
     repeats = [np.flatnonzero(np.diff(t[piece]) == 0) for piece in pieces]
     earlier = np.concatenate([piece[at] for piece, at in zip(pieces, repeats)])
     later = np.concatenate([piece[at + 1] for piece, at in zip(pieces, repeats)])
@@ -156,7 +146,7 @@ def _held(values: Array) -> Array:
 
 
 def _unwrapped(table: Table, position: Array) -> Array:
-    """Undo the wrapping of an angle or a counter, if it jumps by the whole of a familiar range."""
+    """Undo the wrapping of an angle or a counter, if it jumps by one of the usual full ranges."""
     span, steps = np.ptp(position), np.diff(position)
     turn = next((turn for turn in _TURNS if 0.9 * turn < span <= 1.001 * turn), None)
     if turn is None or not (np.abs(steps) > 0.75 * turn).any():

@@ -10,6 +10,8 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 
+PLOTJUGGLER_TIME = "__time"
+RECEIVED = "time of receipt"  # the column for the stamps that a serial monitor puts before rows
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|\s(?:/|in)\s(\S+))")
 
 
@@ -43,13 +45,25 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of one length. `lines` numbers the rows as the user would count them."""
+    """Columns of one length.
+
+    Attributes
+    ----------
+    lines, row_word
+        The number of each row as the user would count it, and the word for it in messages.
+    notes, warnings
+        Sentences on what was mended or left out, and on what may make the result wrong.
+    sparse
+        Whether each row holds only the signals that were published at its time.
+    """
 
     source: str
     columns: Sequence[Column]
     lines: Array
     notes: list[str] = field(default_factory=list)
     row_word: str = "line"
+    warnings: list[str] = field(default_factory=list)
+    sparse: bool = False
 
     def place(self, row: int) -> str:
         return f"{self.row_word} {self.lines[row]}"
@@ -62,7 +76,7 @@ class Table:
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """Part "Speed (rpm)", "Speed [rpm]", "Speed / rpm" or "Speed in rpm"."""
+    """Split "Speed (rpm)", "Speed [rpm]", "Speed / rpm" or "Speed in rpm" into name and unit."""
     match = _UNIT_IN_NAME.fullmatch(header[:200])
     if not match or not match[1] or (match[2] or "").isdigit():
         return header, ""

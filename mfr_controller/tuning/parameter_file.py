@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mfr_controller.errors import InputError
+from mfr_controller.identification.report import speed_label
 from mfr_controller.logs.recording import Recording
 from mfr_controller.logs.table import Column, quoted
 from mfr_controller.tuning.proposal import Proposal
@@ -19,11 +20,14 @@ _SI = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s")}
 
 def unit_warning(proposal: Proposal, recording: Recording) -> str | None:
     """Return a warning, unless the states are known to be in the units of JointState."""
-    doubtful = [
-        column
+    sources = {
+        state.rpartition("/")[2]: column
         for state, column in zip(proposal.states, proposal.columns)
-        if column and "/" in state and column.unit.lower() not in _SI.get(state.split("/")[-1], ())
-    ]
+        if "/" in state
+    }
+    if "velocity" in sources and sources["velocity"] is None:  # derived from the position
+        sources = {"position": recording.roles.position}
+    doubtful = [c for kind, c in sources.items() if c and c.unit.lower() not in _SI.get(kind, ())]
     if recording.from_bag or not doubtful:
         return None
     units = ", ".join(
@@ -42,7 +46,7 @@ def render(
     """Return the file's text, which opens with the table of results and the warnings."""
     p = proposal
     inputs = ", ".join(quoted(column.label) for column in recording.roles.inputs)
-    states = ", ".join(_origin(column) for column in p.columns)
+    states = ", ".join(_origin(column, recording) for column in p.columns)
     lines = _comment(f"Written by mfr identify from {', '.join(x.name for x in recording.paths)}.")
     lines += ["#", *(f"# {_printable(row)}" for row in table)]
     for text in (*warnings, *p.remarks):
@@ -57,7 +61,7 @@ def render(
     lines += [
         f"      A: {_matrix(p.A)}",
         f"      B: {_matrix(p.B)}",
-        *_comment(f"From the log's {states}. Match the names to your driver's.", "      # "),
+        *_comment(f"From the log: {states}. Match the names to your driver's.", "      # "),
         f"      states: {_names(p.states)}",
         *_comment(
             f"In the units of {inputs}: the plant receives u - friction*sign(velocity) + offset. "
@@ -110,8 +114,8 @@ def write_new(path: Path, text: str) -> None:
         raise InputError(f"{path}: {error.strerror}. Name another file.") from None
 
 
-def _origin(column: Column | None) -> str:
-    return quoted(column.label) if column else "rate of change of that"
+def _origin(column: Column | None, recording: Recording) -> str:
+    return quoted(column.label if column else speed_label(recording))
 
 
 def _comment(text: str, prefix: str = "# ") -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from mfr_controller.identification.motor.fit import Motor
 from mfr_controller.logs.recording import Recording
 from mfr_controller.logs.table import Column
 
-_MIN_STEPS, _MAX_STEPS = 25, 20_000  # of the default window
+_MIN_STEPS, _MAX_STEPS = 25, 20_000  # the bounds of the default window, in samples
 _DELAYS_PER_WINDOW = 12
 
 
@@ -23,7 +24,8 @@ _DELAYS_PER_WINDOW = 12
 class Proposal:
     """The content of a parameter file. Each entry of A and B is a number or an expression.
 
-    `columns` are the log's columns behind the states, and `reverse` negates the commands.
+    `columns` holds the log's column for each state, or None for a speed that was derived from the
+    position. `reverse` negates the commands.
     """
 
     constants: dict[str, float]
@@ -68,7 +70,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     u = np.vstack([trace.u for trace in motor.traces])
     low, high, safe = u.min(axis=0), u.max(axis=0), 0.0
     if both_ways and low[0] * high[0] >= 0 and low[0] < -offset < high[0]:
-        safe = -offset  # as with servo pulses, whose middle means stop
+        safe = -offset  # as with servo pulses, where the middle of the range means stop
         remarks.append(f"The motor stands still at an input of {safe:.4g}, the safe command.")
     else:
         low, high = _limits(u, remarks)
@@ -87,12 +89,16 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     servo = motor.travel is not None and both_ways and backward < 0 < forward
     if motor.travel is not None and not servo:
         remarks.append("The log drives the motor one way only, so this is a speed loop.")
+    if fit.delay is None:
+        remarks.append("The file assumes no delay. A real one can make this window oscillate.")
     response = min(peak / (b * strongest), 1 / a if a else math.inf)
     dt, delay = _rounded_period(motor.period), fit.delay or 0.0
     window = _window(window, (3 if servo else 1.5) * response, dt, delay)
 
     source = (roles.velocity or roles.outputs[0]).name
     joint = source.rpartition("/")[0] if recording.from_bag else "motor"
+    if exported := re.fullmatch(r".*/joint_states/(.+)/(position|velocity)", source):
+        joint = exported[1]  # as PlotJuggler names the fields of a JointState
     states = [f"{joint}/position", f"{joint}/velocity"] if joint else ["position", "velocity"]
     columns = [roles.position, roles.velocity]
     A: list[list[float | str]]
@@ -102,7 +108,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
             constants["position_per_speed"] = motor.travel
         A = [[0, 1 if motor.travel == 1 else "position_per_speed"], [0, damping]]
         B = [[0], [drive]]
-        # A small part of what the weaker direction could travel in one window.
+        # The test step is half of what the weaker direction can travel gently in one window.
         reach = b * min(forward, -backward) * window**2 / (8 + 3 * a * window)
         x0, reference = [0.0, 0.0], _rounded(0.5 * reach * motor.travel)
     else:
@@ -198,7 +204,7 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
 
 
 def _limits(u: Array, remarks: list[str]) -> tuple[Array, Array]:
-    """Return the logged range of each input, made even about zero or else extended to it."""
+    """Return the logged range of each input, made symmetric about zero or extended to zero."""
     low, high = u.min(axis=0), u.max(axis=0)
     if ((low > 0) | (high < 0)).any():
         remarks.append("The limits reach to zero, the safe command, where the log never went.")
@@ -209,7 +215,7 @@ def _limits(u: Array, remarks: list[str]) -> tuple[Array, Array]:
 
 
 def _window(given: float | None, response: float, dt: float, delay: float) -> float:
-    """Return a whole number of steps: the nearest to the user's, or a default."""
+    """Return the user's window, or a default one, rounded to whole samples."""
     if given is not None:
         least = 2 * delay + 4 * dt
         if given < least:
@@ -223,7 +229,7 @@ def _window(given: float | None, response: float, dt: float, delay: float) -> fl
 
 
 def _rounded_period(period: float) -> float:
-    """Take a period within 0.3 % of a round one for that one."""
+    """Round the period to two digits if that changes it by under 0.3 %, and else to six."""
     return _rounded(period, 2 if abs(_rounded(period) / period - 1) < 0.003 else 6)
 
 

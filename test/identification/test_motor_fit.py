@@ -120,7 +120,7 @@ def test_one_step_gives_neither_friction_nor_offset(start):
     t, speed, _ = drive(u)
     fit = identify_motor(t, u, velocity=noisy(speed, 0.2))
     assert (fit.friction, fit.offset, fit.held_out_fit_percent) == (None, None, None)
-    assert (fit.delay is None) == (start == 0)
+    assert fit.delay == approx(0.006 if start else 0.0, abs=5e-4)
     assert (fit.gain, fit.time_constant) == approx((20 * 4.7 / 5, 0.1), rel=0.01)
     assert "cannot determine the friction or offset" in fit.warnings[0]
 

@@ -7,24 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from identification.motors import save
+from logs.samples import HEADER, K, T, U, Y, assert_clean, lines, text
 from pytest import approx
 
 from mfr_controller.errors import InputError
 from mfr_controller.logs.recording import open_logs
 from mfr_controller.logs.roles import Choices
-
-K = np.arange(60)
-T, U, Y = K / 100, K // 10 - 2.5, 1250.25 * (K % 7 - 3)
-HEADER = "Time (s),Tensão (V),Speed (rpm)"
-
-
-def lines(row="{t:.2f},{u},{y}", header=HEADER):
-    rows = [row.format(k=k, t=t, ms=10 * k, u=u, y=y) for k, t, u, y in zip(K, T, U, Y)]
-    return [header, *rows]
-
-
-def text(*arguments, **options):
-    return "\n".join(lines(*arguments, **options)) + "\n"
 
 
 def edited(line, *replacement):
@@ -36,23 +24,6 @@ def edited(line, *replacement):
 
 CLEAN = text()
 GERMAN = text("{t:.2f};{u};{y:,}", HEADER.replace(",", ";")).translate(str.maketrans(".,", ",."))
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **choices):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_logs([path], Choices(**choices))
-
-    return read
-
-
-def assert_clean(recording, rows=K):
-    (run,) = recording.runs
-    assert run.t == approx(T[rows] - T[rows][0], abs=1e-6)
-    assert run.inputs_at(run.t)[:, 0] == approx(U[rows])
-    assert run.y[:, 0] == approx(Y[rows])
 
 
 SAVED = {
@@ -75,7 +46,7 @@ SAVED = {
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "blank lines": CLEAN.replace("\n", "\n\n,,\n"),
     "blank columns": text(",{t:.2f},,{u},{y},", ",t,,u,y,"),
-    "padding from a crash": CLEAN + "\0" * 4096,
+    "a zero byte after each line": CLEAN.replace("\n", "\n\0"),
     "comment as header": "# " + CLEAN,
     "a column of text": text('{t:.2f},{u},{y},"fine, so\nfar"', "t,u,y,note"),
     "units row": text("{ms},{u},{y}", "time,voltage,speed\nms,V,rpm"),

@@ -13,6 +13,7 @@ from mfr_controller.errors import DesignError, InputError
 from mfr_controller.identification.linear.response import LinearResponse
 from mfr_controller.identification.polish import Problem, Solution, polish
 from mfr_controller.identification.regression import Estimate, Signals, estimates
+from mfr_controller.identification.renewal import without_held_rows
 from mfr_controller.identification.validation import (
     FitTrace,
     fit_percent,
@@ -22,9 +23,9 @@ from mfr_controller.identification.validation import (
 from mfr_controller.logs.runs import Run, integral, period_of
 
 MAX_SIGNALS = 12
-_GROWTH = 2.0  # an unstable model runs free for this many e-foldings
+_GROWTH = 2.0  # an unstable model restarts from the log once errors have grown by e² = 7.4
 _PIECE_ROWS = 10_000
-_PIECES = 24  # that the polish uses, spread over the log
+_PIECES = 24  # the most that the refinement uses, spread over the log
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Linear:
     period: float
     traces: Sequence[FitTrace]
 
+    @property
+    def determined(self) -> bool:
+        """Whether the log determines any entry of A or B."""
+        return not all(mask.all() for mask in parts(self.vague)[:2])
+
 
 def parts(constants: Array) -> tuple[Array, Array, Array]:
     """Return A, B and c from [A, c, B]."""
@@ -59,6 +65,7 @@ def fit_linear(runs: list[Run], states: Sequence[str], inputs: Sequence[str]) ->
             f"There are {len(states)} states and {len(inputs)} inputs, and the limit is "
             f"{MAX_SIGNALS} together. Name fewer with --states and --input."
         )
+    runs, warnings = without_held_rows(runs, states)
     search = _Search(runs, [*states, "a constant", *inputs])
     solution = search.solve()
     traces = search.traces(runs, solution)
@@ -77,7 +84,7 @@ def fit_linear(runs: list[Run], states: Sequence[str], inputs: Sequence[str]) ->
     vague = errors * search.spreads > 0.5 * rates[:, None]
     vague &= errors > 0.5 * np.abs(constants)
     timed = all_errors[-1] < max(5 * search.period, 0.5 * solution.constants[-1])
-    warnings = fit_warnings(float(fits.min()), held_out)
+    warnings += fit_warnings(float(fits.min()), held_out)
     if vague.any():
         entries = [f"{search.names[j]} on {states[i]}" for i, j in np.argwhere(vague)]
         warnings.append(
@@ -97,6 +104,8 @@ def fit_linear(runs: list[Run], states: Sequence[str], inputs: Sequence[str]) ->
 
 
 class _Search:
+    """Fits the vector of unknowns: [A, c, B] row by row, and then the delay."""
+
     def __init__(self, runs: list[Run], names: Sequence[str]) -> None:
         self.runs, self.names, self.period = runs, names, period_of(runs)
         n = runs[0].y.shape[1]
@@ -128,7 +137,7 @@ class _Search:
     def solve(self) -> Solution:
         signals = [Signals(run, integral(run.t, run.y), run.t[:, None]) for run in self.runs]
         guesses = list(estimates(signals, self.period))
-        # The guesses compete over one horizon, that of the middle one.
+        # Costs are comparable only over the same pieces, so cut them at the median horizon.
         horizon = float(np.median([_horizon(guess.constants) for guess in guesses]))
         pieces = [piece for run in self.runs for piece in _cut(run, horizon, _PIECE_ROWS)]
         chosen = np.unique(np.linspace(0, len(pieces) - 1, _PIECES).round().astype(int))
@@ -168,7 +177,7 @@ class _Search:
 
 
 def _free_run(piece: Run, constants: Array, delay: float) -> Array:
-    """Run from the initial state that best fits the first tenth, as one sample is noisy."""
+    """Simulate from the initial state that best fits the first tenth; one sample is too noisy."""
     n = len(constants)
     head = piece.rows(0, min(max(len(piece.t) // 10, 5), _PIECE_ROWS))
     response, spread = LinearResponse(head), piece.y.std(axis=0) + 1e-12 * np.abs(piece.y).max()

@@ -12,7 +12,7 @@ _SUBSTEPS = 4
 
 
 class LinearResponse:
-    """Steps on an even grid, which is finer than the samples where they do not lie on one."""
+    """Simulates on an even grid: the samples' own, or a finer one if they are unevenly spaced."""
 
     def __init__(self, run: Run) -> None:
         self.t = run.t

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mfr_controller.identification.motor.reasons import lost_sign_warning, missing_constant_warnings
 from mfr_controller.identification.motor.search import (
+    CONSTANTS,
     DAMPING,
     DELAY,
     DRIVE,
     FRICTION,
     OFFSET,
     MotorSearch,
-    Sensor,
-    position_sensor,
     ratio,
 )
+from mfr_controller.identification.motor.sensor import Sensor, marked_at_rest, position_sensor
 from mfr_controller.identification.polish import Solution
+from mfr_controller.identification.renewal import without_held_rows
 from mfr_controller.identification.validation import (
     POOR_FIT,
     FitTrace,
@@ -27,8 +29,6 @@ from mfr_controller.identification.validation import (
     held_out_fit,
 )
 from mfr_controller.logs.runs import Run, integral
-
-CONSTANTS = ("gain", "time_constant", "friction", "offset", "delay")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class MotorFit:
     held_out_fit_percent
         The fit on the last 30 % of a model made from the rest, if the log is long enough.
     warnings
-        Sentences on a poor fit, and on each constant that is None.
+        Sentences on a poor fit, a slowly renewed measurement, and each constant that is None.
     """
 
     gain: float | None
@@ -71,11 +71,13 @@ class Motor:
     Attributes
     ----------
     acceleration
-        K/τ if it is determined, which it can be when neither K nor τ is.
+        K/τ, or None. A log that never levels off determines it, but neither K nor τ.
     travel
         The rate of change of the position per unit of speed, if a position was logged.
     averaging
         The seconds over which the position was differenced, or 0 for a logged speed.
+    period
+        The seconds between measurements, which is longer than a row if the log repeats them.
     """
 
     fit: MotorFit
@@ -85,22 +87,36 @@ class Motor:
     period: float
     traces: Sequence[FitTrace]
 
+    @property
+    def determined(self) -> bool:
+        """Whether any model follows from the log."""
+        return self.fit.gain is not None or self.acceleration is not None
+
 
 def fit_motor(runs: list[Run], has_velocity: bool) -> Motor:
     """Fit runs whose outputs are a speed, a speed and a position, or a position alone."""
     sensor = Sensor() if has_velocity else position_sensor(runs)
-    search = MotorSearch(runs, sensor)
-    solution, fitted = search.solve()
-    traces = sensor.traces(runs, solution)
+    runs = [marked_at_rest(run, sensor) for run in runs]
+    runs, warnings = without_held_rows(runs, ["The speed" if has_velocity else "The position"])
+    if not has_velocity and (sensor := position_sensor(runs)).span > 1:
+        sensor = position_sensor(runs, rough=MotorSearch(runs, Sensor(1)).solve()[0])
+    search, solution, fitted = _solve(runs, sensor)
+    traces = sensor.traces(search.runs, solution)
     fit = float(fit_percent(traces)[0])
-    found = _determined(search, solution, fitted, fit)
+    lost_sign = lost_sign_warning(search, traces, fit)
+    found = {} if lost_sign else _determined(search, solution, fitted, fit)
     acceleration = found.pop("acceleration", (None,))[0]
 
     def refit(parts: list[Run]) -> list[FitTrace]:
-        return sensor.traces(runs, MotorSearch(parts, sensor).solve()[0])
+        other, partial, _ = _solve(parts, sensor)
+        whole = [replace(r, at_rest_until=p.at_rest_until) for r, p in zip(runs, other.runs)]
+        return sensor.traces(whole, partial)
 
     held_out = held_out_fit(runs, 3 * found.get("time_constant", (0.0,))[0], refit)
-    warnings = fit_warnings(fit, held_out) + _explanations(search, set(found), acceleration)
+    warnings += fit_warnings(fit, held_out)
+    warnings += (
+        [lost_sign] if lost_sign else missing_constant_warnings(search, set(found), acceleration)
+    )
     travel = None if has_velocity else 1.0
     if runs[0].y.shape[1] == 2:
         travel = _travel(runs)
@@ -116,19 +132,41 @@ def fit_motor(runs: list[Run], has_velocity: bool) -> Motor:
     return Motor(result, acceleration, travel, sensor.span * search.period, search.period, traces)
 
 
+def _solve(runs: list[Run], sensor: Sensor) -> tuple[MotorSearch, Solution, set[int]]:
+    """Fit the runs, and let the data decide whether their first inputs were steps.
+
+    A first speed of zero may also be a reversal, or the moment at which motion triggered the log.
+    Later steps then show a delay that the start lacks.
+    """
+    search = MotorSearch(runs, sensor)
+    solution, fitted = search.solve()
+    marked = any(run.at_rest_until is not None for run in runs)
+    if marked and any(len(run.changes) for run in runs):
+        other = MotorSearch([replace(run, at_rest_until=None) for run in runs], sensor)
+        free = fitted - {DELAY} if solution.constants[DELAY] == 0 else fitted
+        if other.refined(solution, free).cost < 0.99 * solution.cost - search.round_off:
+            return other, *other.solve()
+    return search, solution, fitted
+
+
 def _determined(
     search: MotorSearch, solution: Solution, fitted: set[int], fit: float
 ) -> dict[str, tuple[float, float]]:
     """Return the value and standard error of each constant that the data determines."""
+    separated = ratio(solution, FRICTION, DRIVE)[1] < 0.02 * search.magnitude
+    if search.one_magnitude and FRICTION in fitted and not separated:
+        solution, fitted = _friction_in_gain(solution, search.magnitude), fitted - {FRICTION}
     a, b, _, _, delay = solution.constants.tolist()
     errors = np.sqrt(np.abs(np.diag(solution.covariance))).tolist()
     found = {"gain": ratio(solution, DRIVE, DAMPING)}
     if DAMPING in fitted:
         found["time_constant"] = 1 / a, errors[DAMPING] / a**2
         found["acceleration"] = b, errors[DRIVE]
-    found = {name: pair for name, pair in found.items() if pair[1] < 0.5 * abs(pair[0])}
+    # The search can find a gain of a few standard errors in pure noise, so a poor fit needs five.
+    share = 0.5 if fit >= POOR_FIT else 0.2
+    found = {name: pair for name, pair in found.items() if pair[1] < share * abs(pair[0])}
     if "gain" not in found and ("acceleration" not in found or fit < POOR_FIT):
-        return {}  # the integral of any input can be made to resemble noise or drift
+        return {}  # an acceleration with a poor fit may only be matching noise or drift
     if FRICTION in fitted and not search.vague(solution, FRICTION):
         friction, error = ratio(solution, FRICTION, DRIVE)
         found["friction"] = abs(friction), error
@@ -139,42 +177,22 @@ def _determined(
     return found
 
 
-def _explanations(search: MotorSearch, found: set[str], acceleration: float | None) -> list[str]:
-    """Name each constant that is missing, with the reason and the experiment that would give it."""
-    sentences = []
+def _friction_in_gain(solution: Solution, magnitude: float) -> Solution:
+    """Replace b by b − g/U, the net drive per input at the log's one magnitude U.
 
-    def explain(names: Sequence[str], reason: str) -> None:
-        missing = [name.replace("_", " ") for name in names if name not in found]
-        if missing:
-            listed = " or ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
-            sentences.append(f"The log cannot determine the {listed}: {reason}")
-
-    if not found and acceleration is None:
-        reason = "the speed does not clearly follow the input. Record larger and longer steps."
-        explain(CONSTANTS, reason)
-        return sentences
-    if acceleration is not None:
-        reason = (
-            f"the speed never levels off. The acceleration per input is {acceleration:.4g}. "
-            "Record longer steps."
-        )
-    else:
-        reason = "it shows no transient that its samples resolve. Record steps, at a higher rate."
-    explain(["gain", "time_constant"], reason)
-    if search.one_level and not {"friction", "offset"} & found:
-        reason = "the input has one level, so the gain takes both as zero. Record several levels."
-    elif not search.reverses and {"friction", "offset"} & found:
-        other = "offset" if "offset" in found else "friction"
-        reason = f"the motor runs one way only, so the {other} includes it. Drive it both ways."
-    else:
-        reason = "the other constants absorb the effect. Record several levels, both ways."
-    explain(["friction", "offset"], reason)
-    explain(["delay"], "nothing in it times the response to the input. Record steps.")
-    return sentences
+    At ±U the speed levels off at ±(b U − g)/a, so the log fixes this even if it cannot fix b or g.
+    """
+    change = np.eye(len(CONSTANTS))
+    change[DRIVE, FRICTION] = -np.sign(solution.constants[DRIVE]) / magnitude
+    covariance = change @ solution.covariance @ change.T
+    return replace(solution, constants=change @ solution.constants, covariance=covariance)
 
 
 def _travel(runs: Sequence[Run]) -> float | None:
-    """Return the position's rate per unit of speed: 1, unless their units or signs differ."""
+    """Return the position's rate per unit of speed, or None if the two are unrelated.
+
+    It is 1 unless their units or signs differ.
+    """
     moves = []
     for run in runs:
         both = np.column_stack([integral(run.t, run.y[:, :1]), run.y[:, 1]])

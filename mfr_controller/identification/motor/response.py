@@ -20,14 +20,17 @@ def respond(run: Run, constants: Array, start: float, position: bool = False) ->
     `constants` is (a, b, g, e, delay) with a > 0, and `start` is the first speed.
     """
     a, b, g, e, delay = constants
-    changes = run.changes + delay
+    changes, drives = run.changes + delay, b * run.u[:, 0] + e
+    if run.at_rest_until is not None:  # nothing drives the motor until the first input arrives
+        changes, drives = np.r_[run.at_rest_until + delay, changes], np.r_[0.0, drives]
     first, last = np.searchsorted(changes, run.t[[0, -1]], side="right")
-    # Step from event to event, be it a sample or a change of input.
+    # An event is a sample or a change of input. Between two events, h apart, the drive is constant:
+    # y ← e^(−a h) y + (drive ∓ g) (1 − e^(−a h)) / a, with − while y > 0 and + while y < 0.
     events = np.concatenate([run.t, changes[first:last]])
     order = np.argsort(events, kind="stable")
     is_change = order >= len(run.t)
     h = np.diff(events[order])
-    drive = b * run.u[first + np.cumsum(is_change[:-1]), 0] + e
+    drive = drives[first + np.cumsum(is_change[:-1])]
     rise = _rise(a, h)
     steps = zip((1 - a * rise).data, ((drive - g) * rise).data, ((drive + g) * rise).data)
     speed = np.fromiter(_speeds(float(start), steps), float, len(events))
@@ -37,9 +40,14 @@ def respond(run: Run, constants: Array, start: float, position: bool = False) ->
 
 
 def _speeds(y: float, steps: Iterable[tuple[float, float, float]]) -> Iterator[float]:
+    """Yield the speed at each event.
+
+    A step holds the decay, and the speed gained under the net drive while moving forward and while
+    moving backward. If the speed crosses zero within a step, what it gains after the crossing is
+    proportional to the net drive. Friction's change of sign therefore scales the result by the
+    ratio of the two gains, or holds the motor at rest if the new net drive opposes the motion.
+    """
     yield y
-    # Past a reversal the speed is proportional to the net drive, so friction's change of sign
-    # only rescales it.
     for decay, forward, backward in steps:
         if y >= 0.0:
             y = y * decay + forward
@@ -53,10 +61,11 @@ def _speeds(y: float, steps: Iterable[tuple[float, float, float]]) -> Iterator[f
 
 
 def _distances(speed: Array, h: Array, drive: Array, a: float, g: float) -> Array:
+    """Return the distance travelled in each step."""
     y = speed[:-1]
     net = drive - g * np.sign(y)
     distances = y * _rise(a, h) + net * _travel(a, h)
-    # A step in which the motor is at rest at some time has a part before that, and one after.
+    # Split a step in which the speed reaches zero, which takes ln(1 − a y / net) / a seconds.
     k = np.flatnonzero((y == 0) | ((y * speed[1:] <= 0) & (y * net < 0)))
     y, net, from_rest = y[k], net[k], drive[k] - np.clip(drive[k], -g, g)
     before = np.log1p(-a * y / np.where(y == 0, 1.0, net)) / a
@@ -73,6 +82,6 @@ def _rise(a: float, h: Array) -> Array:
 def _travel(a: float, h: Array) -> Array:
     """Return the distance after a time h under unit drive, from rest."""
     x = a * h
-    if x.max(initial=0.0) < 1e-3:  # where the closed form would cancel
+    if x.max(initial=0.0) < 1e-3:  # the closed form would lose its digits, so use the series
         return h * h * (1 / 2 - x / 6 + x * x / 24)
     return (h - _rise(a, h)) / a

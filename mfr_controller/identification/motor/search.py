@@ -3,71 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from mfr_controller.arrays import Array
 from mfr_controller.errors import DesignError
-from mfr_controller.identification.motor.response import respond
+from mfr_controller.identification.motor.sensor import Sensor, noise_level
 from mfr_controller.identification.polish import Problem, Solution, polish
 from mfr_controller.identification.regression import Signals, estimates
-from mfr_controller.identification.validation import FitTrace
 from mfr_controller.logs.runs import Run, integral, period_of
 
-DAMPING, DRIVE, FRICTION, OFFSET, DELAY = range(5)  # the places of a, b, g, e and the delay
+CONSTANTS = ("gain", "time_constant", "friction", "offset", "delay")  # as they are reported
+DAMPING, DRIVE, FRICTION, OFFSET, DELAY = range(5)  # the indices of a, b, g, e and the delay
 _PARTS, _PART_ROWS = 4, 8000
-
-
-@dataclass(frozen=True)
-class Sensor:
-    """How a speed follows from the first output: it is one, or a position differenced over `span`.
-
-    The model's position goes through the same difference, so a long span adds no bias.
-    """
-
-    span: int = 0
-
-    def speed(self, t: Array, output: Array) -> Array:
-        if not self.span:
-            return output
-        span = min(self.span, len(t) - 1)
-        means = (output[span:] - output[:-span]) / (t[span:] - t[:-span])
-        return np.pad(means, (span // 2, span - span // 2), mode="edge")
-
-    def modelled(self, run: Run, constants: Array, start: float) -> Array:
-        return self.speed(run.t, respond(run, constants, start, position=self.span > 0))
-
-    def traces(self, runs: Sequence[Run], solution: Solution) -> list[FitTrace]:
-        return [
-            FitTrace(
-                run.t,
-                run.inputs_at(run.t),
-                self.speed(run.t, run.y[:, 0])[:, None],
-                self.modelled(run, solution.constants, start[0])[:, None],
-            )
-            for run, start in zip(runs, solution.starts)
-        ]
-
-
-def position_sensor(runs: Sequence[Run]) -> Sensor:
-    """Return the shortest difference whose noise is under 2 % of the speed's spread."""
-    span = 1
-    while span < max(len(run.t) for run in runs) / 40:
-        speeds = [Sensor(span).speed(run.t, run.y[:, 0]) for run in runs]
-        if _noise(speeds) <= 0.02 * np.concatenate(speeds).std():
-            break
-        span *= 2
-    return Sensor(span)
 
 
 def _mask(places: set[int]) -> Array:
     return np.isin(np.arange(5), list(places))
 
 
-def _noise(speeds: Sequence[Array]) -> float:
-    return float(np.concatenate([np.diff(speed, 2) for speed in speeds]).std() / np.sqrt(6))
+def _is_one_value(values: Array) -> bool:
+    return len(values) > 0 and bool(np.mean(values == np.median(values)) > 0.98)
 
 
 def ratio(solution: Solution, top: int, bottom: int) -> tuple[float, float]:
@@ -86,11 +44,11 @@ class MotorSearch:
         self.runs, self.sensor = runs, sensor
         self.period = period_of(runs)
         self.duration = max(run.duration for run in runs)
-        self.speeds = [sensor.speed(run.t, run.y[:, 0]) for run in runs]
+        self.speeds = [sensor.measured(run) for run in runs]
         speeds = np.concatenate(self.speeds)
         inputs = np.concatenate([run.inputs_at(run.t[:-1]) for run in runs])
         self.spread, self.peak_speed = float(speeds.std()), float(np.abs(speeds).max())
-        self.round_off = 1e-10 * len(speeds)  # a difference in cost that means nothing
+        self.round_off = 1e-10 * len(speeds)  # costs that differ by less are equal
         self.peak_input = float(np.abs(inputs).max())
         self.constant_input = not np.ptp(inputs)
         if self.spread <= 1e-9 * self.peak_speed:
@@ -103,20 +61,24 @@ class MotorSearch:
                 "The input is zero throughout, so the gain cannot be determined. "
                 "Check the column, or record while the motor is driven."
             )
-        still = max(0.02 * self.peak_speed, min(2 * _noise(self.speeds), 0.3 * self.peak_speed))
+        still = np.clip(2 * noise_level(self.speeds), 0.02 * self.peak_speed, 0.3 * self.peak_speed)
         smooth = [uniform_filter1d(speed, 5, mode="nearest") for speed in self.speeds]
         self.signs = [np.sign(speed) * (np.abs(speed) > still) for speed in smooth]
         signs = np.concatenate(self.signs)
         self.reverses = min(np.mean(signs > 0), np.mean(signs < 0)) > 0.005
-        self.rests = np.mean(signs == 0) > 0.005
+        self.rests = np.mean(signs == 0) > 0.005 or np.mean(inputs == 0) > 0.05
         driving = inputs[np.concatenate([sign[:-1] for sign in self.signs]) != 0]
-        self.one_level = len(driving) > 0 and np.mean(driving == np.median(driving)) > 0.98
+        self.one_level = _is_one_value(driving)
+        magnitudes = np.abs(driving[driving != 0])
+        self.one_magnitude = self.reverses and _is_one_value(magnitudes)
+        self.magnitude = float(np.median(magnitudes)) if self.one_magnitude else self.peak_input
         self.lower = np.array([1e-6 / self.duration, -np.inf, 0, -np.inf, 0])
         self.upper = np.array([20 / self.period, np.inf, np.inf, np.inf, self.duration / 3])
 
     def solve(self) -> tuple[Solution, set[int]]:
-        """Return the best model, and the places of the constants that it fits."""
-        delay = {DELAY} if any(len(run.changes) for run in self.runs) else set()
+        """Return the best model, and the indices of the constants that it fits."""
+        has_step = any(len(run.changes) or run.at_rest_until is not None for run in self.runs)
+        delay = {DELAY} if has_step else set()
         if self.constant_input:
             choices: list[set[int]] = [set()]
         elif self.reverses:
@@ -125,7 +87,7 @@ class MotorSearch:
             # In one direction friction and offset act alike, except that friction can hold still.
             choices = [{OFFSET}, {FRICTION}] if self.rests else [{OFFSET}]
             choices += [set()] if self.one_level else []
-        # A long log is scouted on a small part, so that only one model is fitted to all of it.
+        # Compare the models on an excerpt of a long log, and fit only the best to all of it.
         scout = self._excerpt() or self.runs
         options = [{DAMPING, DRIVE} | delay | choice for choice in choices]
         results = [(*self._pruned(scout, option), option) for option in options]
@@ -139,7 +101,7 @@ class MotorSearch:
             solution, fitted = self._pruned(scout, option)
 
         # A delay of under half a sample is rounded to zero, unless that adds 5 % to the error.
-        # Whatever the rounding moves the constants by is added to their uncertainty.
+        # The shift that this causes in each constant is added to its uncertainty.
         free, shift = _mask(fitted), np.zeros(5)
         if DELAY in fitted and 0 < solution.constants[DELAY] < self.period / 2:
             undelayed = _mask(fitted - {DELAY})
@@ -151,15 +113,21 @@ class MotorSearch:
             solution = self._descend(self.runs, [solution.constants], free)
         return replace(solution, covariance=solution.covariance + np.outer(shift, shift)), fitted
 
+    def refined(self, solution: Solution, fitted: set[int]) -> Solution:
+        """Return the minimum nearest to a solution that was found for similar runs."""
+        return self._descend(self.runs, [solution.constants], _mask(fitted))
+
     def _pruned(self, runs: Sequence[Run], fitted: set[int]) -> tuple[Solution, set[int]]:
-        """Fit, then leave out each constant that is vague and that the fit does as well without."""
+        """Fit, then drop each uncertain constant whose removal adds under 10 % to the cost."""
         solution = self._descend(runs, self._guesses(fitted), _mask(fitted))
         a, variance = solution.constants[DAMPING], solution.covariance[DAMPING, DAMPING]
         if a * self.period > 4 or (a * self.period > 1 and variance > (a / 2) ** 2):
             # The transient is over within a sample, so only the steady state is left to fit.
             fitted = fitted - {DAMPING, DELAY}
             return self._descend(runs, [solution.constants], _mask(fitted)), fitted
-        for place in (DELAY, OFFSET, FRICTION):
+        # At one magnitude the friction is uncertain, but it shapes each reversal. Without it the
+        # time constant would come out too short.
+        for place in (DELAY, OFFSET) if self.one_magnitude else (DELAY, OFFSET, FRICTION):
             if place in fitted and self.vague(solution, place):
                 fewer = fitted - {place}
                 simpler = self._descend(runs, self._guesses(fewer), _mask(fewer))
@@ -176,8 +144,8 @@ class MotorSearch:
         return not error < 0.25 * max(self.peak_input, abs(value))
 
     def _descend(self, runs: Sequence[Run], guesses: Sequence[Array], free: Array) -> Solution:
-        """Return the minimum that the best of the guesses leads to."""
-        speeds = [self.sensor.speed(run.t, run.y[:, 0]) for run in runs]
+        """Start from the guess with the least cost, and descend to the nearest minimum."""
+        speeds = [self.sensor.measured(run) for run in runs]
 
         def residual(piece: int, constants: Array, start: Array) -> Array:
             modelled = self.sensor.modelled(runs[piece], constants, start[0])
@@ -197,7 +165,7 @@ class MotorSearch:
         return polish(problem(best), best, starts)
 
     def _excerpt(self) -> list[Run]:
-        """Return the liveliest, fastest and slowest parts of a long log; none for a short log."""
+        """Return a long log's most varied, fastest and slowest parts; none for a short log."""
         places, spreads, means = [], [], []
         for run, speed in zip(self.runs, self.speeds):
             count = len(speed) // _PART_ROWS
@@ -211,6 +179,7 @@ class MotorSearch:
         return [run.rows(start, start + _PART_ROWS) for run, start in (places[k] for k in chosen)]
 
     def _guesses(self, fitted: set[int]) -> list[Array]:
+        """Return first estimates of (a, b, g, e, delay), with zero for those not fitted."""
         signals = []
         for run, sign in zip(self.runs, self.signs):
             # At rest, friction cancels the drive, so neither enters the equation.
@@ -222,10 +191,18 @@ class MotorSearch:
         for estimate in estimates(signals, self.period):
             a, g, e, b = estimate.constants[0] * [-1, -1, 1, 1]
             guesses.append(np.array([a, b, g, e, estimate.delay]))
+        # The regression does not see a step at the start of a run. The wait for motion times it.
+        waits = [
+            run.t[np.argmax(sign != 0)] - run.at_rest_until
+            for run, sign in zip(self.runs, self.signs)
+            if run.at_rest_until is not None and not len(run.changes)
+        ]
+        if waits:
+            guesses += [np.r_[guess[:DELAY], np.median(waits)] for guess in guesses]
         return [np.clip(guess * _mask(fitted), self.lower, self.upper) for guess in guesses]
 
     def _static_guess(self, with_offset: bool) -> Array:
-        """Guess a motor that settles within a sample, whose ẏ the windows cannot see."""
+        """Guess a motor that settles within a sample, which the regression cannot resolve."""
         u = np.concatenate([run.inputs_at(run.t[:-1])[:, 0] for run in self.runs]) / self.peak_input
         speeds = np.concatenate([speed[1:] for speed in self.speeds])
         regressors = np.column_stack([u, np.full(len(u), float(with_offset))])

@@ -8,7 +8,16 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.errors import InputError
 from mfr_controller.logs.bags.files import is_bag
-from mfr_controller.logs.bags.reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STRING, Bag, last_part
+from mfr_controller.logs.bags.reader import (
+    FLOAT,
+    FLOAT_ARRAY,
+    JOINT_STATE,
+    NUMBER_ARRAYS,
+    NUMBERS,
+    STRING,
+    Bag,
+    last_part,
+)
 from mfr_controller.logs.bags.series import Collector, Series
 from mfr_controller.logs.bags.timing import Span, held_commands, in_time_order
 
@@ -105,14 +114,21 @@ def choose_topics(
     def named(*endings: str) -> set[str | None]:
         return {topic for topic in bag.topics if last_part(topic) in endings}
 
+    def kinds(usual: tuple[str, ...], name: str | None, exclude: set[str | None]) -> list[str]:
+        """Allow other numbers, such as micro-ROS's Float32, if named or if there is no other."""
+        present = {info.type for t, info in bag.topics.items() if info.count and t not in exclude}
+        others = (*NUMBER_ARRAYS, *NUMBERS) if name or present.isdisjoint(usual) else ()
+        return list(dict.fromkeys((*usual, *others)))
+
     def find_command(exclude: set[str | None]) -> str | None:
-        types = (FLOAT_ARRAY, FLOAT)
+        types = kinds((FLOAT_ARRAY, FLOAT), command_topic, exclude)
         return bag.find(types, command_topic, "--command-topic", "commands", False, exclude)
 
     taken = named("reference", "commands")
     if command_topic is not None:
         taken.add(find_command(set()))
-    state = bag.find((JOINT_STATE, FLOAT_ARRAY), state_topic, prefer=_STATE_NAMES, exclude=taken)
+    types = kinds((JOINT_STATE, FLOAT_ARRAY), state_topic, taken)
+    state = bag.find(types, state_topic, prefer=_STATE_NAMES, exclude=taken)
     assert state is not None
     own = sibling(state, "commands")
     others = named("commands") - {own} if own in bag.topics else set()

@@ -1,4 +1,4 @@
-"""Which files make up a bag, and what its metadata promises."""
+"""Which files make up a bag, and what its metadata lists."""
 
 import re
 from collections import Counter
@@ -34,7 +34,7 @@ def is_bag(path: str | Path) -> bool:
 
 
 def list_bag(path: Path, notes: list[str]) -> Listing:
-    """Return the storage files to read, in order, and add what is amiss to `notes`."""
+    """Return the storage files to read, in order, and add any problem to `notes`."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Name a bag's folder, or a .mcap or .db3 file.")
     if path.suffix == ".bag" and path.is_file():

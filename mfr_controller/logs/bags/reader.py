@@ -15,6 +15,11 @@ from mfr_controller.logs.bags.files import METADATA, list_bag, require_rosbags
 JOINT_STATE = "sensor_msgs/msg/JointState"
 FLOAT_ARRAY = "std_msgs/msg/Float64MultiArray"
 FLOAT = "std_msgs/msg/Float64"
+NUMBERS = tuple(
+    f"std_msgs/msg/{kind}"
+    for kind in ("Float64", "Float32", *(f"{u}Int{n}" for u in ("", "U") for n in (8, 16, 32, 64)))
+)
+NUMBER_ARRAYS = tuple(f"{kind}MultiArray" for kind in NUMBERS)
 STRING = "std_msgs/msg/String"
 
 
@@ -124,12 +129,13 @@ class Bag:
     ) -> str | None:
         """Choose a topic that has messages of one of `types`.
 
-        It is `name` if that is given, else the only candidate outside `exclude`, else the only one
-        whose last name part is (in) `prefer`. With no candidate the result is None, unless one is
-        `required`. A choice that stays open is always an error, which tells the user about `flag`.
+        The choice is `name` if that is given. Otherwise it is the only such topic outside
+        `exclude`, or the only one whose name ends as in `prefer`. Several candidates are an error
+        that names `flag`. No candidate is an error if one is `required`, and else gives None.
         """
         kinds = [types] if isinstance(types, str) else list(types)
-        wanted = " or ".join(map(last_part, kinds))
+        wanted = " or ".join(map(last_part, kinds[:2]))
+        wanted += " or plain number" if len(kinds) > 2 else ""
         candidates = [
             topic
             for topic, info in self.topics.items()

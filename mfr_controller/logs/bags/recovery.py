@@ -51,7 +51,7 @@ def expand_file(source: Path, target: Path) -> bool:
 
 
 def expand_message(data: bytes) -> bytes:
-    """Undo compression by message. CDR starts with a zero byte, so the magic is unambiguous."""
+    """Decompress a zstd message. A plain one starts with a zero byte, and is left as it is."""
     return zstd.decompress(data) if data[:4] == _ZSTD_MAGIC else data
 
 

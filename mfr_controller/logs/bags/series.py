@@ -42,7 +42,7 @@ class Series:
 
 
 class Collector:
-    """Takes JointState, Float64MultiArray or Float64 messages; arrays are named by `prefix`."""
+    """Gathers JointState messages, or std_msgs numbers, whose columns are `prefix` 1, 2, …."""
 
     def __init__(self, topic: str, prefix: str) -> None:
         self._topic, self._prefix = topic, prefix
@@ -73,6 +73,7 @@ class Collector:
         """Return the table, without the columns and the messages that hold no number."""
         received, stamps, lockstep = np.array(self._times, dtype=np.int64).reshape(-1, 3).T
         columns: dict[str, Array] = defaultdict(lambda: np.full(len(received), np.nan))
+        # Of arrays with different lengths, only those of the commonest length are kept.
         usual = max(
             self._groups, key=lambda key: any(key[1]) * len(self._groups[key][0]), default=None
         )
@@ -97,7 +98,7 @@ class Collector:
     def _joint_columns(
         self, joints: tuple[str, ...], sizes: tuple[int, ...], count: int, notes: list[str]
     ) -> list[str]:
-        """Name each value of a JointState, with "" where it cannot be told whose it is."""
+        """Name each value of a JointState, with "" where it cannot be matched to a joint."""
         names = []
         for field, size in zip(_FIELDS, sizes):
             if size == len(joints):

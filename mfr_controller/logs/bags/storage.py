@@ -31,7 +31,7 @@ class Storage:
         self.readable = True
         try:
             reader = stack.enter_context(Reader(self._path))
-        except Exception:  # damage surfaces as whatever the parser happens to trip over
+        except Exception:  # a damaged file can raise any kind of error
             self.counts.update(record.channel for record in self._scan())
             total = sum(self.counts.values())
             self.readable = total > 0
@@ -98,7 +98,7 @@ def _prepare(source: Path, scratch: Path, notes: list[str]) -> Path:
         shutil.copyfile(f"{source}{ending}", f"{plain}{ending}")
     try:
         with closing(sqlite3.connect(plain)) as database:
-            database.execute("PRAGMA journal_mode = DELETE")  # settles either kind of journal
+            database.execute("PRAGMA journal_mode = DELETE")  # applies and removes either journal
         notes.append(f"{source.name} was not closed; its journal was read with it.")
     except sqlite3.DatabaseError as error:
         notes.append(f"{source.name} was not closed, and its journal is unreadable: {error}.")

@@ -1,4 +1,4 @@
-"""Putting recorded states on one clock, and commands on the states' samples."""
+"""Putting recorded states on one clock, and matching each command to a sample."""
 
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -10,14 +10,14 @@ from mfr_controller.logs.bags.series import Series
 
 Span: TypeAlias = tuple[Any, Any]  # two receive times, or infinities
 
-_JUMP = 10  # periods; a smaller step back is a message that was overtaken, not a new run
+_JUMP = 10  # in periods; a smaller step back in time is a late message, not a new run
 
 
 def in_time_order(states: Series, notes: list[str]) -> tuple[Series, Span]:
     """Return one run of samples with rising stamps, and the receive times that enclose it."""
     if states.lockstep.any():
         states = states.keep(states.lockstep, "from outside the lockstep run", notes)
-        # A repeat is the same sample again; other values under one stamp come from another run.
+        # A resent sample repeats its stamp and values. Other values under it mean a second run.
         restarts = np.diff(states.stamps) < 0 if _conflicts(states) else np.zeros(0, dtype=bool)
     else:
         states = _with_clock(states, notes)
@@ -69,13 +69,14 @@ def _owners(samples: Array, commands: Array) -> Array:
         np.concatenate([[-2 * period], times, [times[-1] + 2 * period]]),
         np.concatenate([[-2], np.arange(len(times)), [len(times) + 1]]),
     )
-    # Answers cluster at one phase of the period. Cutting opposite that phase keeps jitter from
-    # moving some of them to a neighbour. Commands with no such rhythm go to the nearest sample.
+    # A controller's commands follow their samples by a steady share of the period, the latency.
+    # Rounding about that latency keeps jitter from moving a command to the next sample. Commands
+    # with no steady latency go to the nearest sample.
     inside = position[(position >= 0) & (position <= len(times) - 1)]
     rhythm = np.exp(2j * np.pi * inside).mean() if len(inside) else 0j
     latency = 0.0
     if abs(rhythm) > 0.5:
-        # A recorder can take an answer just before its sample, so the range is -0.2 to 0.8.
+        # A recorder can receive a command just before its sample, so the range is -0.2 to 0.8.
         latency = (float(np.angle(rhythm)) / (2 * np.pi) + 0.2) % 1 - 0.2
     return np.floor(position - latency + 0.5).astype(int)
 

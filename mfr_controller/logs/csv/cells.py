@@ -27,7 +27,8 @@ _CLOCK = re.compile(
     r" ?(?:Z|UTC|GMT)?(?:[-+]\d\d:?(?:\d\d)?)?",
     re.IGNORECASE,
 )
-# A mark that cannot be a thousands separator, in cells joined by line breaks.
+# Matches a number whose mark must be decimal, as it cannot part thousands: 1.5, 0.125 or 1234.567.
+# It is searched for in a column's cells, joined by line breaks.
 _DECIMAL_MARK = {
     mark: re.compile(
         rf"^[ '(+\-−]*(?:[\d{other}' \u00a0\u202f]*[{mark}](?:\d\d?(?![\d.,])|\d{{4}}|\d+[eE])"
@@ -41,7 +42,7 @@ _DAY = 86400.0
 
 
 def decimal_mark(cells: Sequence[str]) -> str:
-    """Return the decimal mark that these cells prove, or "" if they prove none or both."""
+    """Return the decimal mark that most of the unambiguous cells have, or "" if none has one."""
     text = "\n".join(cells)
     counts = {mark: 0 for mark in ".," if mark in text and _DECIMAL_MARK[mark].search(text)}
     if len(counts) > 1:
@@ -86,14 +87,14 @@ class CellReader:
     def read(self, cells: Sequence[str], usual_mark: str) -> tuple[Array, Array]:
         """Return the values, NaN where there is none, and a mask of the unreadable cells.
 
-        `usual_mark` serves while the column has proved none. With neither, "1,234" is unreadable,
+        `usual_mark` applies until the column shows its own. With neither, "1,234" is unreadable,
         and so is "1.234" among whole numbers such as "987".
         """
         mark = self.mark or usual_mark
         try:
             values = _plain_numbers(cells, mark)
         except ValueError:
-            # Infinity marks an unreadable cell, which is what a logged infinity is as well.
+            # Infinity stands for an unreadable cell. A logged infinity counts as unreadable too.
             values = np.array([self._value(cell, mark) if cell else math.nan for cell in cells])
         if not mark and "." in (text := "\n".join(cells)) and _HUNDREDS.search(text):
             values[["." in cell for cell in cells]] = math.inf
@@ -121,7 +122,10 @@ class CellReader:
         return float(digits.replace(",", "."))
 
     def _seconds(self, clock: re.Match[str]) -> float:
-        """Count seconds from the first midnight. Dates are only compared, so 01/02 is no puzzle."""
+        """Return the seconds since the first midnight.
+
+        Any change of date counts as one day, so the order of day and month does not matter.
+        """
         hours = int(clock["h"] or 0)
         if clock["half"]:
             hours = hours % 12 + 12 * (clock["half"].lower() == "p")
@@ -135,7 +139,7 @@ class CellReader:
 
 
 def _plain_numbers(cells: Sequence[str], mark: str) -> Array:
-    """The quick way, for a block in which Python can read every cell."""
+    """Convert a block quickly with `float`, or raise ValueError if a cell needs more care."""
     text = "\n".join(cells)
     if "_" in text or (mark == "," and "." in text):
         raise ValueError

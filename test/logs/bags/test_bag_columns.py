@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from logs.bags.making import EPOCH, MS, joints, make_bag, number, text, vector
+from logs.bags.making import EPOCH, MS, STORE, joints, make_bag, number, text, vector
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -187,3 +187,15 @@ def test_a_gazebo_recording_gives_columns_in_simulated_time(shared_data):
     assert np.median(np.diff(result.columns["t"])) == pytest.approx(0.005)
     assert all(np.isfinite(column).all() for column in result.columns.values())
     assert result.parameters is None
+
+
+@pytest.mark.parametrize("kind", ["Float32", "Int16", "Float64"])
+def test_plain_numbers_serve_as_state_and_command(tmp_path, kind):
+    message = STORE.types[f"std_msgs/msg/{kind}"]
+    rows = []
+    for k in range(5):
+        rows.append(("/speed", EPOCH + 10 * k * MS, message(3 * k)))
+        rows.append(("/pwm", EPOCH + (10 * k + 1) * MS, message(-k)))
+    columns = read_columns(make_bag(tmp_path / "bag", rows), "/speed", "/pwm").columns
+    assert columns["x1"].tolist() == [0, 3, 6, 9, 12]
+    assert columns["u1"].tolist() == [0, -1, -2, -3, -4]
