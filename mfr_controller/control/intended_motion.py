@@ -30,6 +30,11 @@ class IntendedMotion:
             self._coming.append(self._next(t, held))
         self.z = self._coming[-1]
 
+    @property
+    def now(self) -> Array:
+        """The state at the sample that the next `step` answers."""
+        return self._coming[0]
+
     def step(self, t: float, target: Target, low: Array, high: Array) -> None:
         """Take one step towards the target, with an input between these bounds."""
         if target.begins_plan:

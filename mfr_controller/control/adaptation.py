@@ -1,0 +1,233 @@
+"""The input stage of `controller.adapt`: it makes a joint of any inertia look like the model's."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.control.adaptation_estimator import EstimatorDesign, InertiaEstimator
+from mfr_controller.control.feedforward import CoulombFeedforward, Feedforward, input_room
+from mfr_controller.control.input_stage import RunningInputStage
+from mfr_controller.control.intended_motion import IntendedMotion
+from mfr_controller.control.limits import Limits
+from mfr_controller.errors import DesignError
+from mfr_controller.motion.target import Target
+from mfr_controller.plant.friction import Friction
+from mfr_controller.plant.joints import continuous, independent_joints
+from mfr_controller.plant.sampling import SampledModel
+
+if TYPE_CHECKING:
+    from mfr_controller.control.design import Design
+
+# The true friction is taken to lie within the model's, plus this share of the input's span, of it.
+UNKNOWN_FRICTION = 0.04
+
+
+@dataclass(frozen=True)
+class AdaptedJoint:
+    """The constants of one joint, v̇ = −a v + b u. Its speed is a state, or a position's change."""
+
+    position: int  # −1 in a speed loop
+    velocity: int
+    per_dt: float
+    per_change: float  # 1/(bΔt), from a step's change of speed to the input that it takes
+    damping: float  # a/b, the input per unit of speed
+    friction: float  # the input that a positive speed loses
+    delay: int  # in whole steps
+    weights: tuple[float, float, float]  # of the last three delayed commands in a change of speed
+    estimator: EstimatorDesign
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation(Feedforward):
+    """command = clip(θ·input + (1 − θ)(a/b)·v + bias + friction·sign(intended velocity) − offset)
+
+    θ is the estimated inertia over the model's. Damping does not grow with it, so the second term
+    takes back what θ adds to the law's share for damping. `bias` takes up each change of θ, so that
+    the command that holds a load does not jump.
+    """
+
+    joints: tuple[AdaptedJoint, ...]  # by input
+
+    def start(
+        self, design: Design, x: Array, t: float, held: Array, previous: RunningInputStage | None
+    ) -> RunningInputStage:
+        learnt = previous if isinstance(previous, RunningAdaptation) else None
+        return RunningAdaptation(design, self, x, t, held, learnt)
+
+
+def design_adaptation(
+    sampled: SampledModel, steps: int, friction: Friction, limits: Limits
+) -> Adaptation:
+    """Design for a model of independent joints or speed loops, and refuse any other."""
+    dt, late, joints = sampled.dt, sampled.rest / sampled.dt, []
+    for i, (position, velocity, a, b) in enumerate(_joints(sampled)):
+        # With this factor, the trapezoidal rule for the damping is exact on the model.
+        exact = a * dt / 2 / math.tanh(a * dt / 2) if a else 1.0
+        weights = (1 - late, late, 0.0)
+        if position >= 0:  # a second difference spans two steps
+            weights = ((1 - late) ** 2 / 2, 0.5 + late - late**2, late**2 / 2)
+        level = float(friction.level[i])
+        doubt = level + UNKNOWN_FRICTION * float(limits.u_max[i] - limits.u_min[i])
+        joints.append(
+            AdaptedJoint(
+                position=position,
+                velocity=velocity,
+                per_dt=1 / dt,
+                per_change=exact / (b * dt),
+                damping=a / b,
+                friction=math.copysign(level, b),
+                delay=sampled.whole,
+                weights=weights,
+                estimator=EstimatorDesign.for_window(steps, doubt, from_position=position >= 0),
+            )
+        )
+    return Adaptation(friction, tuple(joints))
+
+
+def _joints(sampled: SampledModel) -> list[tuple[int, int, float, float]]:
+    """Return the position, the velocity, a and b of each input's joint."""
+    model = sampled.model
+    if model.varying:
+        raise DesignError(
+            "controller.adapt needs a constant model, but model.A or model.B depends on t. "
+            "Give the model of a typical inertia, or turn controller.adapt off."
+        )
+    if joints := independent_joints(model):
+        return [(joint.position, joint.velocity, joint.damping, joint.gain) for joint in joints]
+    A, B = continuous(model)
+    driven = abs(B).argmax(axis=0).tolist()
+    separate = np.count_nonzero(B) == model.m and not (A - np.diag(np.diag(A))).any()
+    if separate and sorted(driven) == list(range(model.n)):
+        return [(-1, v, -float(A[v, v]), float(B[v, i])) for i, v in enumerate(driven)]
+    raise DesignError(
+        "controller.adapt needs a model of independent joints (q' = v, v' = -a v + b u) or of "
+        "speed loops (v' = -a v + b u), with one input each, and model.A and model.B are neither. "
+        "Turn controller.adapt off."
+    )
+
+
+class _RunningJoint:
+    """Turns one joint's samples and commands into the estimator's signals, and keeps the bias."""
+
+    def __init__(
+        self, joint: AdaptedJoint, x: list[float], held: float, previous: _RunningJoint | None
+    ) -> None:
+        """`held` is the law's input until now."""
+        self._joint, self._speed = joint, x[joint.velocity]
+        self._position = x[joint.position] - self._speed / joint.per_dt
+        self.scale, self.bias, self._load = 1.0, 0.0, 0.0
+        if previous is not None:
+            self.scale, self._load = previous.estimator.inertia, previous._load
+            self.bias = previous.bias + (previous.scale - self.scale) * previous._load
+        force = self.scale * (held - joint.damping * self._speed) + self.bias
+        self.inputs = deque([force + joint.damping * self._speed] * (joint.delay + 3))
+        self.estimator: InertiaEstimator = InertiaEstimator(joint.estimator, force, self.scale)
+
+    def observe(self, x: list[float], intended: float, load: float) -> None:
+        """Learn from a sample. `intended` is the intended v̇/b, and `load` the law's feedback."""
+        joint, inputs, estimator = self._joint, self.inputs, self.estimator
+        if joint.position < 0:
+            speed = x[joint.velocity]
+        else:  # a sensor's or an observer's velocity may lag, or lean on the model
+            speed = (x[joint.position] - self._position) * joint.per_dt
+            self._position = x[joint.position]
+        mean = (speed + self._speed) / 2
+        direction = (mean > 0) - (mean < 0)
+        newer, middle, older = joint.weights
+        force = newer * inputs[2] + middle * inputs[1] + older * inputs[0]
+        force -= joint.damping * mean + joint.friction * direction
+        estimator.update((speed - self._speed) * joint.per_change, force, direction, intended)
+        self._speed = speed
+
+        # During a move, the law's feedback is mostly the error of θ, and says little of the load.
+        self._load += (load - self._load) * 0.5 / joint.estimator.steps
+        self.bias += (self.scale - estimator.scale) * self._load
+        self.scale = estimator.scale
+
+
+class RunningAdaptation(RunningInputStage):
+    """While every θ is 1, it gives the very commands of RunningFeedforward."""
+
+    def __init__(
+        self,
+        design: Design,
+        stage: Adaptation,
+        x: Array,
+        t: float,
+        held: Array,
+        previous: RunningAdaptation | None,
+    ) -> None:
+        self.limits, self._friction, self._designs = design.limits, stage.friction, stage.joints
+        self._intended = IntendedMotion(design, x, t, held)
+        self._coulomb = (
+            CoulombFeedforward(design, stage.friction) if stage.friction.states else None
+        )
+        earlier = previous._joints if previous else [None] * len(held)
+        self._joints: list[_RunningJoint] = [
+            _RunningJoint(joint, x.tolist(), float(held[i]), earlier[i])
+            for i, joint in enumerate(stage.joints)
+        ]
+        self._velocities = [joint.velocity for joint in stage.joints]
+        self._damping = np.array([joint.damping for joint in stage.joints])
+        self._scale = np.array([joint.scale for joint in self._joints])
+        self._force = np.zeros(len(held))  # the friction feedforward
+
+    def command(self, wanted: Array, x: Array, t: float, target: Target) -> Array:
+        intended, limits, offset = self._intended, self.limits, self._friction.offset
+        now, acting = intended.now.tolist(), intended.z.tolist()
+        shift = offset - self._force
+        shift -= (1 - self._scale) * self._damping * intended.z[self._velocities]
+        low, high = (limits.u_min + shift) / self._scale, (limits.u_max + shift) / self._scale
+        intended.step(t, target, low, high)
+
+        state, after, inputs = x.tolist(), intended.z.tolist(), wanted.tolist()
+        for i, planned in enumerate(intended.u.tolist()):
+            design, joint = self._designs[i], self._joints[i]
+            v = design.velocity
+            speed = (acting[v] + after[v]) / 2  # as intended, while this command acts
+            joint.observe(state, planned - design.damping * speed, inputs[i] - planned)
+            self._scale[i] = scale = joint.scale
+            damping = design.damping * (speed + state[v] - now[v])
+            inputs[i] = scale * inputs[i] + (1 - scale) * damping + joint.bias
+
+        u = np.array(inputs)
+        if self._coulomb is not None:
+            self._force = self._coulomb(intended, target)
+            u += self._force
+        u -= offset
+        self._asked, command = u, limits.clip(u)
+        self.saturated = command is not u
+        return command
+
+    def excess(self, sent: Array) -> Array | None:
+        for joint, value in zip(self._joints, (sent + self._friction.offset).tolist()):
+            joint.inputs.popleft()
+            joint.inputs.append(value)
+        return None if sent is self._asked else (sent - self._asked) / self._scale
+
+    def holding_command(self, x: Array, u: Array) -> Array:
+        return self.limits.clip(self._scale * u + self._bias() - self._friction.offset)
+
+    def room(self, x: Array, goal: Array) -> tuple[Array, Array]:
+        low, high = input_room(self.limits, self._friction)
+        return low / self._scale, high / self._scale
+
+    def estimates(self) -> dict[str, Array]:
+        return {"inertia": np.array([joint.estimator.inertia for joint in self._joints])}
+
+    def without_load(self) -> RunningInputStage:
+        unloaded = copy.copy(self)
+        unloaded._joints = [copy.copy(joint) for joint in self._joints]
+        for joint in unloaded._joints:
+            joint.bias = joint._load = 0.0
+        return unloaded
+
+    def _bias(self) -> Array:
+        return np.array([joint.bias for joint in self._joints])
