@@ -43,7 +43,7 @@ class TrueRobot:
 
 
 def read_robot(values: Values) -> Robot | None:
-    """Return the robot, if model.urdf is given. Its text then takes the path's place in `values`."""
+    """Return the robot, if model.urdf is given. Its text then replaces the path in `values`."""
     if KEY not in values:
         for key in _ONLY_WITH:
             if key in values:
@@ -118,7 +118,9 @@ def read_true_robot(values: Values, robot: Robot | None) -> TrueRobot | None:
     if robot is None:
         return None
     if "simulation.armature" in values:
-        robot = Robot(robot.urdf, robot.names, _armature(values, "simulation.armature", robot.names))
+        robot = Robot(
+            robot.urdf, robot.names, _armature(values, "simulation.armature", robot.names)
+        )
         with located("simulation.armature: "):
             _require_inertia(robot)
     return TrueRobot(robot, values.matrix("simulation.payload", ("t",), (1, 1)))

@@ -36,8 +36,12 @@ class InverseDynamics(InputStage):
 
     robot: Robot
     friction: Friction
-    lead: float  # the delay, and half a step
-    half_step: float
+    delay: float
+    dt: float
+
+    @property
+    def lead(self) -> float:
+        return self.delay + self.dt / 2
 
     def start(
         self, design: Design, x: Array, t: float, held: Array, previous: RunningInputStage | None
@@ -72,7 +76,7 @@ class RunningInverseDynamics(RunningInputStage):
         bias += stage.robot.damping * v - stage.friction.offset
         if stage.friction.states and target.moving:
             # The measured velocity would flip the sign with each encoder count.
-            speed = target.x[1::2] + stage.half_step * target.u
+            speed = target.x[1::2] + stage.dt / 2 * target.u
             bias += stage.friction.level * speed / np.maximum(abs(speed), _FULL_FRICTION_FROM)
         self._inertia = M = stage.inertia(q)
         push = M.dot(wanted)
