@@ -1,8 +1,8 @@
 """How the time and memory of `mfr identify` grow with the length of a log.
 
 Each log is identified from its CSV file in a fresh process, as a user would. NumPy's `loadtxt`
-reads the same file in the same run, as a yardstick for this machine. The exit status is 1 if a
-target is missed.
+reads the same file in the same run, as a yardstick for this machine. The exit status is 1 if the
+longest log takes over a minute or a gigabyte, or if the cost per row grows by half.
 """
 
 import argparse

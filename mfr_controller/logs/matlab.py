@@ -73,7 +73,7 @@ def _load(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             header = file.read(_HEADER_BYTES)
-            if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
+            if header.startswith((b"MATLAB 7.3", b"\x89HDF")) or header.endswith(b"\0\2IM"):
                 raise InputError(f"version 7.3 files are HDF5, which is not read. {_SAVE_AGAIN}")
             if header.startswith(b"# Created by Octave"):
                 raise InputError(f"it is in Octave's text format. {_SAVE_AGAIN}")
@@ -100,23 +100,23 @@ def _check_unpacked_size(file: BinaryIO, byte_order: str) -> None:
         if kind == _COMPRESSED:
             inner = zlib.decompressobj().decompress(file.read(min(size, 1024)), 8)
             unpacked = struct.unpack(f"{byte_order}II", inner)[1]
-            packed.append((start, size, unpacked + 8))
+            packed.append((start, size))
         elif size == 0:
             raise ValueError("a variable has no size")
         total += unpacked
         check_bytes(total, MAX_UNPACKED_BYTES, "unpacked, the file")
         file.seek(start + size)
-    # SciPy does not hold a variable to its stated size, so check that the statement is true.
-    for start, size, left in packed:
+    # SciPy does not hold a variable to its stated size, so count what the streams really hold.
+    total = 0
+    for start, size in packed:
         file.seek(start)
         stream = zlib.decompressobj()
         for offset in range(0, size, _CHUNK):
             data = file.read(min(_CHUNK, size - offset))
             while data and not stream.eof:
-                left -= len(stream.decompress(data, _CHUNK))
+                total += len(stream.decompress(data, _CHUNK))
                 data = stream.unconsumed_tail
-                if left < -8:
-                    raise ValueError("a variable is larger than it states")
+                check_bytes(total, MAX_UNPACKED_BYTES, "unpacked, the file")
 
 
 def _signals(names: tuple[str, ...], value: Any, skipped: list[str]) -> Iterator[Signal]:

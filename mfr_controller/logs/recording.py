@@ -100,7 +100,8 @@ def _text_tables(path: Path, choices: Choices) -> list[Table]:
     else:
         raise InputError(f"{path} is empty. Name a log with data in it.")
     lines = chain(top, lines)
-    if top[-1].lstrip().startswith("{"):
+    opening = top[-1].lstrip()[0]
+    if opening == "{" or (path.suffix.lower() == ".json" and opening in "[/`"):
         check_bytes(text.size, MAX_JSON_BYTES, f"{path}: the JSON")
         tables = read_sysid(str(path), "".join(lines).replace(GAP, ""))
         tables[0].notes.extend(["Ignored the zero bytes that pad the file."] * text.padded)

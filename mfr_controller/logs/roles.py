@@ -217,13 +217,14 @@ def _rank(column: Column, role: str) -> int | None:
     The ranks are 0 for a name that identifies the role, 1 for a unit that fits it, and 2 for a
     name that suggests it. PlotJuggler's own columns come before these, and a terminal's after.
     """
-    if column.name in (PLOTJUGGLER_TIME, RECEIVED):
-        return None if role != "time" else 3 if column.name == RECEIVED else -1
-    if re.fullmatch(_COMMAND_FIELD, column.name):
+    name = column.name.lower()
+    if name in (PLOTJUGGLER_TIME, RECEIVED):
+        return None if role != "time" else 3 if name == RECEIVED else -1
+    if re.fullmatch(_COMMAND_FIELD, name):
         return -1 if role == "input" else None
-    if re.fullmatch(_BOOKKEEPING, column.name):
+    if re.fullmatch(_BOOKKEEPING, name):
         return None
-    if joint := re.fullmatch(_JOINT_FIELD, column.name):
+    if joint := re.fullmatch(_JOINT_FIELD, name):
         return 0 if joint[1] == role else None
     words = re.findall(r"[^\W\d_]+", _plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.stem)))
 

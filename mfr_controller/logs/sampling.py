@@ -33,9 +33,8 @@ def runs_of(table: Table, roles: Roles, choices: Choices) -> list[Run]:
     pieces = _without_repeats(table, _in_order(table, t, rows), t, values)
     u, y = np.hsplit(values, [len(roles.inputs)])
     rows = np.concatenate(pieces)
-    if table.sparse:
-        _align(table, roles, pieces, t, y)
-    else:
+    _align(table, roles, pieces, t, y)
+    if not table.sparse:
         _note(table, rows[np.isnan(u[rows]).any(axis=1)], "Kept the last input where it is blank")
         _note(table, rows[np.isnan(y[rows]).any(axis=1)], "Not fitted, as an output is blank")
     runs, early, short = [], [], []
@@ -77,9 +76,9 @@ def _note(table: Table, rows: Array, what: str) -> None:
 
 
 def _align(table: Table, roles: Roles, pieces: list[Array], t: Array, y: Array) -> None:
-    """Interpolate outputs from other topics, in place, at the times of the first output."""
+    """Interpolate, in place, each output that is logged in other rows than the first one."""
     for column, values in zip(roles.outputs[1:], y.T[1:]):
-        if np.isnan(values[~np.isnan(y[:, 0])]).mean() < 0.5:
+        if np.isnan(values[~np.isnan(y[:, 0])]).mean() < (0.5 if table.sparse else 0.95):
             continue
         table.notes.append(
             f"Interpolated {quoted(column.name)} at the times of {quoted(roles.outputs[0].name)}."

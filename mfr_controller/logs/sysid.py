@@ -32,7 +32,7 @@ def read_sysid(source: str, text: str) -> list[Table]:
         ) from None
     except RecursionError:
         content = {}
-    tests = [test for test in _TESTS if content.get(test)]
+    tests = [test for test in _TESTS if isinstance(content, dict) and content.get(test)]
     if not tests:
         raise InputError(
             f"{source} is JSON, but has none of SysId's tests ({', '.join(_TESTS)}). "

@@ -33,6 +33,13 @@ def test_a_step_from_rest_in_the_first_row_times_the_delay(delay, output):
     assert fit.time_constant == approx(0.05, rel=0.02)
 
 
+@pytest.mark.parametrize("samples", [150, 13_000])
+def test_such_a_step_times_the_delay_also_when_the_input_is_measured(samples):
+    t, u, speed, _ = step_from_rest(5, samples, delay=0.06, substeps=2)
+    fit = identify_motor(t, noisy(u, 0.01, seed=5), velocity=noisy(speed, 0.3))
+    assert (fit.delay, fit.time_constant) == approx((0.06, 0.1), rel=0.02)
+
+
 def test_the_delay_of_several_such_steps_reaches_the_file(identify, tmp_path):
     runs = [step_from_rest(level, delay=0.04)[:3] for level in (-6, -3, 2, 5)]
     t, u, speed = np.hstack(runs)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from identification.motors import drive, steps
 from logs.samples import K, T, U, Y, assert_clean, lines, text
 from pytest import approx
 
@@ -145,9 +146,19 @@ def test_plotjugglers_sparse_export_needs_no_flags(read, command):
     assert recording.notes == []
 
 
-def test_outputs_from_two_topics_are_put_on_one_clock(read):
+def test_a_parameter_file_takes_the_joints_name_from_plotjuggler(identify, tmp_path):
+    u = steps(300)
+    t, speed, _ = drive(u)
+    series = {"/commands/data[0]": (t - 1e-4, u), "/joint_states/elbow/velocity": (t, speed)}
+    (tmp_path / "log.csv").write_text(plotjuggler(series), "utf-8")
+    assert identify(tmp_path / "log.csv", "--out", tmp_path / "m.yaml")["gain"] == approx(20, 0.01)
+    assert 'states: ["elbow/velocity"]' in (tmp_path / "m.yaml").read_text("utf-8")
+
+
+@pytest.mark.parametrize("time", ["__time", "__TIME", "time"])
+def test_outputs_from_two_topics_are_put_on_one_clock(read, time):
     series = {"/pwm/data": (T, U), "/speed/data": (T, Y), "/angle/data": (T - 0.004, 5 * T)}
-    recording = read(plotjuggler(series))
+    recording = read(plotjuggler(series).replace("__time", time))
     assert_clean(recording, K[:-1])
     assert recording.runs[0].y[:, 1] == approx(5 * (T[:-1] + 0.004), abs=1e-4)
     assert "Interpolated '/angle/data'" in recording.notes[0]

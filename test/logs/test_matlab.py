@@ -59,7 +59,7 @@ def test_variables_that_are_left_out_are_noted(mat):
 
 
 def compressed(stated, size):
-    stream = zlib.compress(struct.pack("<II", 14, stated) + bytes(size))
+    stream = zlib.compress(struct.pack("<II", 14, stated) + bytes(size), 1)
     return HEADER + struct.pack("<II", 15, len(stream)) + stream
 
 
@@ -71,13 +71,18 @@ def compressed(stated, size):
         (b"", "damaged, or not a MATLAB file"),
         (compressed(1000, 1000)[:-9], "damaged, or not a MATLAB file"),
         (compressed(10**9, 100), "unpacked, the file is larger than the limit of 200 MB"),
-        (compressed(100, 10**7), "larger than it states"),
     ],
-    ids=["7.3", "octave", "empty", "cut short", "too large", "understated"],
+    ids=["7.3", "octave", "empty", "cut short", "too large"],
 )
 def test_an_unreadable_or_oversized_file_is_refused(tmp_path, content, message):
     (tmp_path / "log.mat").write_bytes(content)
     with pytest.raises(InputError, match=message):
+        read_file(tmp_path / "log.mat")
+
+
+def test_a_stated_size_is_not_trusted(tmp_path):
+    (tmp_path / "log.mat").write_bytes(compressed(100, 201_000_000))
+    with pytest.raises(InputError, match="larger than the limit of 200 MB"):
         read_file(tmp_path / "log.mat")
 
 

@@ -1,6 +1,7 @@
 """A log gives the clean file's numbers however it was saved, or a message that says why not."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -37,6 +38,8 @@ SAVED = {
     "quoted decimal commas": text('"{t:.2f}","{u}","{y}"').replace(".", ","),
     "thousands commas": text('{t:.2f},{u},"{y:,}"'),
     "typeset minus": CLEAN.replace("-", "−"),
+    "minus after the number": re.sub(r"-([\d.]+)", r"\1-", CLEAN),
+    "full-width digits": CLEAN.translate({ord(c): ord(c) + 0xFEE0 for c in "0123456789."}),
     "units in cells": text("{ms} ms,{u} V,{y}", "t,u,y"),
     **{
         encoding: CLEAN.encode(encoding)
@@ -132,6 +135,7 @@ def test_a_mark_that_may_part_thousands_must_be_named(read, mark, decimal, value
     ("content", "message"),
     [
         (edited(9, "0.07,oops,1"), r"log.csv: line 9, column 'Tensão \(V\)': 'oops' is not a"),
+        (edited(2, "0.00,err,err"), "line 2, column 'Tensão"),
         (edited(2, "#DIV/0!,1,1"), "line 2, column 'Time"),
         (edited(9, "0.07,1,inf"), "line 9, column 'Speed"),
         (edited(9, "0.07,1,1_0"), "line 9, column 'Speed"),

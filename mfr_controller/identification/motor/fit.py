@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mfr_controller.errors import DesignError
 from mfr_controller.identification.motor.reasons import lost_sign_warning, missing_constant_warnings
 from mfr_controller.identification.motor.search import (
     CONSTANTS,
@@ -29,6 +31,8 @@ from mfr_controller.identification.validation import (
     held_out_fit,
 )
 from mfr_controller.logs.runs import Run, integral
+
+_START_ROWS = 4000
 
 
 @dataclass(frozen=True)
@@ -109,8 +113,7 @@ def fit_motor(runs: list[Run], has_velocity: bool) -> Motor:
 
     def refit(parts: list[Run]) -> list[FitTrace]:
         other, partial, _ = _solve(parts, sensor)
-        whole = [replace(r, at_rest_until=p.at_rest_until) for r, p in zip(runs, other.runs)]
-        return sensor.traces(whole, partial)
+        return sensor.traces(_starting_like(runs, other.runs), partial)
 
     held_out = held_out_fit(runs, 3 * found.get("time_constant", (0.0,))[0], refit)
     warnings += fit_warnings(fit, held_out)
@@ -139,14 +142,24 @@ def _solve(runs: list[Run], sensor: Sensor) -> tuple[MotorSearch, Solution, set[
     Later steps then show a delay that the start lacks.
     """
     search = MotorSearch(runs, sensor)
-    solution, fitted = search.solve()
     marked = any(run.at_rest_until is not None for run in runs)
-    if marked and any(len(run.changes) for run in runs):
-        other = MotorSearch([replace(run, at_rest_until=None) for run in runs], sensor)
-        free = fitted - {DELAY} if solution.constants[DELAY] == 0 else fitted
-        if other.refined(solution, free).cost < 0.99 * solution.cost - search.round_off:
-            return other, *other.solve()
+    if not marked or not any(len(run.changes) for run in runs):
+        return search, *search.solve()
+    if max(len(run.t) for run in runs) > 3 * _START_ROWS:  # decide on the starts alone, for speed
+        with suppress(DesignError):  # the starts hold no motion, so either choice will do
+            starts = _solve([run.rows(0, _START_ROWS) for run in runs], sensor)[0].runs
+            search = MotorSearch(_starting_like(runs, starts), sensor)
+        return search, *search.solve()
+    solution, fitted = search.solve()
+    other = MotorSearch([replace(run, at_rest_until=None) for run in runs], sensor)
+    free = fitted - {DELAY} if solution.constants[DELAY] == 0 else fitted
+    if other.refined(solution, free).cost < 0.99 * solution.cost - search.round_off:
+        return other, *other.solve()
     return search, solution, fitted
+
+
+def _starting_like(runs: Sequence[Run], parts: Sequence[Run]) -> list[Run]:
+    return [replace(run, at_rest_until=part.at_rest_until) for run, part in zip(runs, parts)]
 
 
 def _determined(

@@ -195,7 +195,7 @@ class MotorSearch:
         waits = [
             run.t[np.argmax(sign != 0)] - run.at_rest_until
             for run, sign in zip(self.runs, self.signs)
-            if run.at_rest_until is not None and not len(run.changes)
+            if run.at_rest_until is not None
         ]
         if waits:
             guesses += [np.r_[guess[:DELAY], np.median(waits)] for guess in guesses]

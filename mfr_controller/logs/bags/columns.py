@@ -114,20 +114,22 @@ def choose_topics(
     def named(*endings: str) -> set[str | None]:
         return {topic for topic in bag.topics if last_part(topic) in endings}
 
-    def kinds(usual: tuple[str, ...], name: str | None, exclude: set[str | None]) -> list[str]:
-        """Allow other numbers, such as micro-ROS's Float32, if named or if there is no other."""
-        present = {info.type for t, info in bag.topics.items() if info.count and t not in exclude}
-        others = (*NUMBER_ARRAYS, *NUMBERS) if name or present.isdisjoint(usual) else ()
+    def kinds(usual: tuple[str, ...], any_number: bool) -> list[str]:
+        others = (*NUMBER_ARRAYS, *NUMBERS) if any_number else ()
         return list(dict.fromkeys((*usual, *others)))
 
+    # Other numbers, such as micro-ROS's Float32, count only if they are named or the bag has none
+    # of the usual states. Otherwise any counter in a robot's bag could be taken for its command.
+    plain = not any(t.count and t.type in (JOINT_STATE, FLOAT_ARRAY) for t in bag.topics.values())
+
     def find_command(exclude: set[str | None]) -> str | None:
-        types = kinds((FLOAT_ARRAY, FLOAT), command_topic, exclude)
+        types = kinds((FLOAT_ARRAY, FLOAT), plain or command_topic is not None)
         return bag.find(types, command_topic, "--command-topic", "commands", False, exclude)
 
     taken = named("reference", "commands")
     if command_topic is not None:
         taken.add(find_command(set()))
-    types = kinds((JOINT_STATE, FLOAT_ARRAY), state_topic, taken)
+    types = kinds((JOINT_STATE, FLOAT_ARRAY), plain or state_topic is not None)
     state = bag.find(types, state_topic, prefer=_STATE_NAMES, exclude=taken)
     assert state is not None
     own = sibling(state, "commands")

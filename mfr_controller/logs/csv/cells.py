@@ -13,6 +13,9 @@ from mfr_controller.arrays import Array
 
 _BLANKS = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "\\n"}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "\u200b": "", "\ufeff": ""})
+_TYPOGRAPHY |= {
+    0xFEE0 + code: chr(code) for code in range(ord("!"), ord("~") + 1)
+}  # full-width forms
 _UNIT = r"%|°|(?![eE]\b)[A-Za-zµμ°][A-Za-zµμ°/·]{0,7}"
 _NUMBER = {
     point: re.compile(
@@ -44,6 +47,7 @@ _DAY = 86400.0
 def decimal_mark(cells: Sequence[str]) -> str:
     """Return the decimal mark that most of the unambiguous cells have, or "" if none has one."""
     text = "\n".join(cells)
+    text = text if text.isascii() else text.translate(_TYPOGRAPHY)
     counts = {mark: 0 for mark in ".," if mark in text and _DECIMAL_MARK[mark].search(text)}
     if len(counts) > 1:
         counts = {mark: len(_DECIMAL_MARK[mark].findall(text)) for mark in counts}
@@ -65,6 +69,8 @@ def _tidy(cell: str) -> str:
     text = " ".join((cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).split())
     if text[:1] in "'=(":
         text = re.sub(r"^\((\d.*)\)$", r"-\1", text).lstrip("=").strip("'\"")
+    if text[-1:] == "-" and text[:1].isdigit():  # a minus after the number
+        text = "-" + text[:-1]
     return text
 
 

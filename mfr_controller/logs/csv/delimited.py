@@ -181,7 +181,7 @@ class _Body:
         if stamps:
             received = CellReader(".").read([stamps[line - 1] for line in lines[:end]], ".")[0]
             columns.append(Column(RECEIVED, received, "s"))
-        sparse = columns[0].name == PLOTJUGGLER_TIME
+        sparse = columns[0].name.lower() == PLOTJUGGLER_TIME
         return Table(source, columns, lines[:end], notes, self.row_word, sparse=sparse)
 
     def _footer_start(self, values: Sequence[Array]) -> int:

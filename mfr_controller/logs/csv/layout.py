@@ -71,7 +71,7 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, int,
 
 def find_layout(head: Sequence[str]) -> Layout:
     """Work out the layout from the first few hundred lines."""
-    if head and head[0].startswith(f"{PLOTJUGGLER_TIME},"):
+    if head and head[0].lower().startswith(f"{PLOTJUGGLER_TIME},"):
         # PlotJuggler's rows are mostly blank, which would mislead the search below.
         return Layout.with_names(",", 1, head[0].rstrip().split(","))
     scores = {delimiter: _score(head, delimiter) for delimiter in _DELIMITERS}
@@ -119,6 +119,8 @@ def find_layout(head: Sequence[str]) -> Layout:
         return fits and not any(map(is_value, cells))
 
     headers = [index for index in range(start) if is_header(index)]
+    # A row with both text and values is more likely damaged data than the header.
+    headers = [index for index in headers if 1 not in kinds[index]] or headers
     if not headers:
         return Layout(delimiter, rows[start][0] - 1, [], [], width, [n for n, _ in rows[:start]])
     header = headers[-1]

@@ -199,3 +199,9 @@ def test_plain_numbers_serve_as_state_and_command(tmp_path, kind):
     columns = read_columns(make_bag(tmp_path / "bag", rows), "/speed", "/pwm").columns
     assert columns["x1"].tolist() == [0, 3, 6, 9, 12]
     assert columns["u1"].tolist() == [0, -1, -2, -3, -4]
+
+
+def test_a_counter_beside_a_joint_state_is_not_taken_for_its_command(read):
+    rows = [("/joint_states", at(k), joints(["a"], at(k), [k])) for k in range(5)]
+    columns, _ = read([*rows, ("/heartbeat", at(5), STORE.types["std_msgs/msg/Int32"](1))])
+    assert "u1" not in columns
