@@ -51,7 +51,7 @@ def read_columns(
 ) -> BagColumns:
     """Read a bag for identification. Samples from before the first command are left out."""
     with Bag(path) as bag:
-        state_topic, command_topic = choose_topics(bag, state_topic, command_topic)
+        state_topic, command_topic = choose_topics(bag, state_topic, command_topic, True)
         collectors = {state_topic: Collector(state_topic, "x")}
         if command_topic is not None:
             collectors[command_topic] = Collector(command_topic, "u")
@@ -103,19 +103,23 @@ def sibling(topic: str, name: str) -> str:
 
 
 def choose_topics(
-    bag: Bag, state_topic: str | None = None, command_topic: str | None = None
+    bag: Bag,
+    state_topic: str | None = None,
+    command_topic: str | None = None,
+    any_number: bool = False,
 ) -> tuple[str, str | None]:
     """Return the topics of the state and, if there is one, of the command.
 
     States, references and commands can share a type, so a topic that is named for one role is
-    never taken for another unless the user names it.
+    never taken for another unless the user names it. With `any_number`, the std_msgs types that
+    the nodes do not use are allowed too.
     """
 
     def named(*endings: str) -> set[str | None]:
         return {topic for topic in bag.topics if last_part(topic) in endings}
 
-    def kinds(usual: tuple[str, ...], any_number: bool) -> list[str]:
-        others = (*NUMBER_ARRAYS, *NUMBERS) if any_number else ()
+    def kinds(usual: tuple[str, ...], wanted: bool) -> list[str]:
+        others = (*NUMBER_ARRAYS, *NUMBERS) if any_number and wanted else ()
         return list(dict.fromkeys((*usual, *others)))
 
     # Other numbers, such as micro-ROS's Float32, count only if they are named or the bag has none
