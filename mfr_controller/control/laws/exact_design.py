@@ -9,6 +9,8 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.control.diagnosis import require_controllable, unsettled
+from mfr_controller.control.laws.knots import KernelKnots, Knots
+from mfr_controller.control.laws.smooth_design import MOST_KNOTS, SmoothDesign
 from mfr_controller.control.predictor import Predictor
 from mfr_controller.control.settling import Response, Settling, Unsettled
 from mfr_controller.errors import DesignError
@@ -61,6 +63,7 @@ class Kernels:
     move: Response  # to the initial error and to steps of the reference
     clip: Response  # to the part of a command that was not applied
     K: Array  # any stabilising gain; it only keeps round-off from growing
+    knots: KernelKnots | None = None  # with `smooth`: the taps U + KΨ of each kernel, on knots
 
 
 def design_kernels(
@@ -104,7 +107,34 @@ def design_kernels(
         clip = Response(*(np.pad(part, ((0, 1), (0, 0), (0, 0))) for part in short))
     except Unsettled:
         clip = Response(plain.states @ B, plain.inputs @ B)
-    return Kernels(load, move, clip, stabilising_gain(sampled, spec, scale, H))
+    kernels = Kernels(load, move, clip, stabilising_gain(sampled, spec, scale, H))
+    return _smoothed(kernels, predictor, spec, scale, outputs) if spec.smooth else kernels
+
+
+def _smoothed(
+    plain: Kernels, predictor: Predictor, spec: ExactSpec, scale: Array, outputs: Array
+) -> Kernels:
+    """Put the move and clip kernels on knots, and design the load kernel anew on knots."""
+    H, n = len(plain.move.states), predictor.n
+    design = SmoothDesign(predictor, plain.K, spec.R, scale, outputs)
+    Q = spec.state_weight(scale, n, H, MOVE_WEIGHT)
+    shaping = Q if spec.kernel is None else spec.state_weight(scale, n, H, KERNEL_WEIGHT)
+    clip_steps = H if plain.clip.states[-1].any() or plain.clip.inputs[-1].any() else max(H - 1, 1)
+    try:
+        move_knots, move = design.fit(plain.move, shaping, spec.tapered(H))
+        clip_knots, clip = design.fit(plain.clip, Q, spec.tapered(clip_steps))
+        if len(outputs) or spec.kernel is None:
+            load_knots, load = design.load(Q, H, move_knots)
+        else:  # With nothing to hold, the given kernel is the response to w too.
+            arrival = predictor.spread[-1]
+            load_knots = Knots(move_knots.lags, move_knots.values @ arrival)
+            load = Response(move.states @ arrival, move.inputs @ arrival)
+    except Unsettled:
+        raise DesignError(
+            f"controller.smooth finds no kernel of up to {MOST_KNOTS} knots that settles this "
+            "plant to round-off. Change controller.window, or set controller.smooth to false."
+        ) from None
+    return Kernels(load, move, clip, plain.K, KernelKnots(load_knots, move_knots, clip_knots))
 
 
 def stabilising_gain(sampled: SampledModel, spec: ExactSpec, scale: Array, horizon: int) -> Array:

@@ -1,0 +1,123 @@
+"""The design of a kernel whose folded taps are piecewise linear. docs/loads.md derives it.
+
+With H = U + KΨ, the kernel obeys Ψⱼ₊₁ = (A − BK) Ψⱼ + B Hⱼ. That recursion is stable, so Ψ and U
+can be written out as linear functions of the knots' values and the start. What remains is a small
+least-squares problem, under the condition that Ψ ends at zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from mfr_controller.arrays import Array
+from mfr_controller.control.laws.knots import Knots
+from mfr_controller.control.settling import Response, Unsettled
+
+_BLOCK = 500_000  # numbers in the states of one block of lags
+# Modes that die by themselves leave the terminal condition with dependent rows.
+_SLACK = 1e-26
+# Both are relative to the start, in scaled states. Round-off follows the excursion.
+_LARGEST_END = 1e-11
+_LARGEST_EXCURSION = 1e6
+
+
+class Folded(NamedTuple):
+    """The plant (A, B) and its stabilising gain K, scaled so that all states are of like size."""
+
+    A: Array
+    B: Array
+    K: Array
+
+
+class Block(NamedTuple):
+    """Some consecutive lags of a kernel. The arrays are indexed by lag, row and column."""
+
+    lags: Array
+    states: Array  # Ψ
+    inputs: Array  # U
+    bends: Array  # Δ²U, with U = 0 outside the window; the last block has two more
+
+
+Term = Callable[[Block], Array]  # a part of the cost is the sum of the squares of what this returns
+
+
+class Solution(NamedTuple):
+    knots: Knots
+    response: Response
+    costs: Array  # by start
+
+
+class KnotProblem:
+    """The terms of a cost on given knots, reduced once for any weights between them.
+
+    A term's columns stand for the knots' values, followed by one for each column of `starts`.
+    """
+
+    def __init__(self, plant: Folded, lags: Array, starts: Array, terms: list[Term]) -> None:
+        self._plant, self._lags, self._starts = plant, lags, starts
+        m, count = len(plant.K), starts.shape[1]
+        self._free = free = len(lags) * m
+        each = Knots(lags, np.eye(free, free + count).reshape(len(lags), m, -1))
+        first = np.pad(starts, ((0, 0), (free, 0)))
+        self._roots = [np.zeros((0, free + count)) for _ in terms]
+        for block, self._end in _blocks(plant, each, first):
+            for i, term in enumerate(terms):
+                rows = np.vstack((self._roots[i], term(block).reshape(-1, free + count)))
+                self._roots[i] = np.linalg.qr(rows, "r")
+
+    def solve(self, weights: list[float]) -> Solution:
+        """Minimise the weighted sum of the terms. Raises Unsettled if Ψ cannot end at zero."""
+        free, end = self._free, self._end
+        rows = np.vstack([weight**0.5 * root for weight, root in zip(weights, self._roots)])
+        if not (np.isfinite(rows).all() and np.isfinite(end).all()):
+            raise Unsettled
+        root = np.linalg.qr(rows, "r")
+        # The cost is ‖y‖² plus a constant, for y = R h + c. Take the least y that ends at zero.
+        R, c = root[:free, :free], root[:free, free:]
+        left, sizes, right = np.linalg.svd(solve_triangular(R, end[:, :free].T, trans="T").T, False)
+        inverse = solve_triangular(R, right.T * (sizes / (sizes**2 + _SLACK)))
+        values = -solve_triangular(R, c)
+        for _ in range(3):  # one solve, two refinements
+            values -= inverse @ (left.T @ (end[:, :free] @ values + end[:, free:]))
+
+        knots = Knots(self._lags, values.reshape(len(self._lags), len(self._plant.K), -1))
+        blocks, ends = zip(*_blocks(self._plant, knots, self._starts))
+        states = np.concatenate([block.states for block in blocks])
+        unit, largest = max(abs(self._starts).max(), 1e-300), abs(states).max()
+        ends_at_zero = abs(ends[-1]).max() <= _LARGEST_END * max(unit, 1e-2 * largest)
+        if not (ends_at_zero and largest <= _LARGEST_EXCURSION * unit):
+            raise Unsettled
+        response = Response(states, np.concatenate([block.inputs for block in blocks]))
+        costs = np.sum((root[:, :free] @ values + root[:, free:]) ** 2, axis=0)
+        return Solution(knots, response, costs)
+
+
+def _blocks(plant: Folded, knots: Knots, start: Array) -> Iterator[tuple[Block, Array]]:
+    """Run the recursion from Ψ₀ = `start`. Yield each block of lags with the state after it."""
+    (A, B, K), (size, width), horizon = plant, start.shape, int(knots.lags[-1]) + 1
+    length = min(max(_BLOCK // (size * width), 16), horizon)
+    # The recursion over one block is a triangular banded system, which LAPACK runs at C's speed.
+    closed, band = A - B @ K, np.zeros((2 * size, size))
+    rows, columns = np.indices((size, size))
+    band[size + rows - columns, columns] = -closed
+    band = np.tile(band, length + 1)
+    slopes = np.diff(knots.values, axis=0, append=0.0)
+    slopes /= np.diff(knots.lags, append=horizon)[:, None, None]
+
+    before = np.zeros((2, len(K), width))  # the last two inputs of the previous block
+    for first in range(0, horizon, length):
+        lags = np.arange(first, min(first + length, horizon))
+        knot = np.searchsorted(knots.lags, lags, "right") - 1
+        taps = knots.values[knot] + (lags - knots.lags[knot])[:, None, None] * slopes[knot]
+        driven = np.concatenate((start[None], B @ taps)).reshape(-1, width)
+        states = lapack.dtbtrs(band[:, : len(driven)], driven, uplo="L", diag="U")[0]
+        states = np.ascontiguousarray(states).reshape(-1, size, width)
+        inputs = taps - K @ states[:-1]
+        after = np.zeros((2 if lags[-1] == horizon - 1 else 0, len(K), width))
+        padded = np.concatenate((before, inputs, after))
+        start, before = states[-1], padded[-2:]
+        yield Block(lags, states[:-1], inputs, np.diff(padded, 2, axis=0)), start

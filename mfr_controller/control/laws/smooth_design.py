@@ -1,0 +1,165 @@
+"""The kernels of `controller.smooth`, whose folded taps lie on knots. docs/loads.md explains them.
+
+The move and clip kernels are the nearest to the plain ones. The load kernel has a cost of its own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mfr_controller.arrays import Array
+from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem, Solution
+from mfr_controller.control.laws.knots import Knots
+from mfr_controller.control.laws.load_rating import rate_load_kernel
+from mfr_controller.control.predictor import Predictor
+from mfr_controller.control.settling import Response, Unsettled
+from mfr_controller.plant.scaling import reach
+
+MOST_KNOTS = 129
+_MOVE_SEGMENTS = 8  # between knots; doubled until the fit is good
+_LARGEST_MISFIT = 0.05  # the share by which knots may raise the cost of a plain kernel
+_NO_OVERSHOOT = 1e-7  # of the step
+
+# The load kernel is designed for each pair of these weights, and the best rated one is kept.
+_STIFFNESSES = 6.4 / 1.5 ** np.arange(14)
+_QUIETNESSES = (1e-6, 2.5e-6)
+# The weight on the dip fades as e^(−4 lag/H). That aims at the peak, which comes early, and
+# leaves a gentle recovery, which bears more inertia.
+_FADE = 4.0
+
+
+class SmoothDesign:
+    """Designs on knots for one plant and gain K. Its methods raise Unsettled if no knots do.
+
+    Inside, the states are divided by `scale`, and the inputs are in units in which R = I.
+    `outputs` are the combinations of states that are held against a constant load.
+    """
+
+    def __init__(
+        self, predictor: Predictor, K: Array, R: Array, scale: Array, outputs: Array
+    ) -> None:
+        self._predictor, self._scale, self._outputs = predictor, scale, outputs
+        self._input_units = units = np.linalg.inv(np.linalg.cholesky(R)).T
+        self._plant = Folded(
+            predictor.A * scale / scale[:, None],
+            predictor.B @ units / scale[:, None],
+            np.linalg.solve(units, K * scale),
+        )
+
+    def fit(self, plain: Response, Q: Array, taper: Array) -> tuple[Knots, Response]:
+        """Return the kernel on knots that is nearest to `plain`, in the cost that designed it.
+
+        It ends after len(taper) steps, and keeps the length of `plain`.
+        """
+        horizon, root = len(taper), self._root(Q)
+        states = plain.states[:horizon] / self._scale[:, None]
+        inputs = np.linalg.solve(self._input_units, plain.inputs[:horizon])
+        sizes = abs(states[0]).max(axis=0)  # of the starts
+        sizes[sizes == 0] = 1.0
+        wanted = np.concatenate((inputs / np.sqrt(taper)[:, None, None], root @ states), 1) / sizes
+
+        def misfit(block: Block) -> Array:
+            effort = block.inputs / np.sqrt(taper[block.lags])[:, None, None]
+            rows = np.concatenate((effort, root @ block.states), axis=1)
+            rows[:, :, -len(sizes) :] -= wanted[block.lags]
+            return rows
+
+        # A start that dies by itself costs next to nothing, so count at least one unit of energy.
+        costs = np.sum(wanted**2, axis=(0, 1))
+        allowed = _LARGEST_MISFIT * np.maximum(costs, 1.0)
+        monotone = self._never_passes_zero(states / sizes)
+        found = None
+        for lags in _refinements(horizon, _MOVE_SEGMENTS, lambda s: np.sin(np.pi / 2 * s)):
+            with suppress(Unsettled):
+                found = KnotProblem(self._plant, lags, states[0] / sizes, [misfit]).solve([1.0])
+                kept = self._never_passes_zero(found.response.states)[monotone].all()
+                if kept and (found.costs <= allowed).all():
+                    break
+        if found is None:
+            raise Unsettled
+        knots, response = self._unscaled(found, sizes)
+        padding = ((0, len(plain.states) - horizon), (0, 0), (0, 0))
+        return knots, Response(*(np.pad(part, padding) for part in response))
+
+    def load(self, Q: Array, horizon: int, move: Knots) -> tuple[Knots, Response]:
+        """Return the load kernel, on twice the knots that the move kernel needed.
+
+        It minimises Σ ‖Uⱼ‖²_R + ‖Ψⱼ‖²_Q + quietness H³ ‖Δ²Uⱼ‖²_R + stiffness e^(−4j/H) ‖Sⱼ‖².
+        S is the running sum of the outputs' rows of Ψ, and so their response to a step load. It
+        is measured by how far a unit input moves it in a sixth of the window, and ends at zero.
+        """
+        size, held, root = len(self._scale), len(self._outputs), self._root(Q)
+        plant, starts = self._with_sums(horizon)
+        early = max(round(horizon / 6), size + held)
+        dip_units = np.sqrt(early) * reach(plant.A, plant.B, early)[size:, None]
+
+        def effort(block: Block) -> Array:
+            return np.concatenate((block.inputs, root @ block.states[:, :size]), axis=1)
+
+        def dip(block: Block) -> Array:
+            fading = np.exp(-_FADE / 2 * block.lags / horizon)[:, None, None]
+            return fading * block.states[:, size:] / dip_units
+
+        sizes = 1 / self._scale[: self._predictor.n]
+        segments = min(2 * max(len(move.lags) - 1, _MOVE_SEGMENTS), MOST_KNOTS - 1)
+        for lags in _refinements(horizon, segments, np.square):
+            problem = KnotProblem(plant, lags, starts, [effort, lambda block: block.bends, dip])
+            best, least = None, np.inf
+            for quietness, stiffness in product(_QUIETNESSES, _STIFFNESSES if held else [0.0]):
+                with suppress(Unsettled):
+                    found = problem.solve([1.0, quietness * horizon**3, stiffness])
+                    knots, kernel = self._unscaled(found, sizes)
+                    rating = rate_load_kernel(
+                        self._predictor, kernel, self._outputs, self._input_units
+                    )
+                    if best is None or rating < least - 1e-6:  # round-off must not break a tie
+                        best, least = (knots, kernel), rating
+            if best is not None:
+                return best
+        raise Unsettled
+
+    def _with_sums(self, horizon: int) -> tuple[Folded, Array]:
+        """Return the plant with the outputs' running sums as further states, and the starts of w."""
+        (A, B, K), held, n = self._plant, len(self._outputs), self._predictor.n
+        spread = self._predictor.spread * self._scale[:n]
+        A, B = block_diag(A, np.eye(held)), np.pad(B, ((0, held), (0, 0)))
+        size = len(self._scale)
+        A[size:, :n] = self._outputs * self._scale[:n]
+        units = reach(A, B, max(horizon, len(A)))[size:, None]
+        A[size:, :n] /= units
+        passed = self._outputs @ spread[:-1, :n].sum(axis=0)  # summed during the input delay
+        starts = np.vstack((spread[-1] / self._scale[:, None], passed / units))
+        return Folded(A, B, np.pad(K, ((0, 0), (0, held)))), starts
+
+    def _root(self, Q: Array) -> Array:
+        """Return the rows whose squares sum to the weight Q on the scaled states."""
+        values, vectors = np.linalg.eigh(Q * self._scale * self._scale[:, None])
+        return (vectors * np.sqrt(abs(values))).T[values > 0]
+
+    def _never_passes_zero(self, states: Array) -> Array:
+        """Mark, by state and start, the states that come to zero from their start's side."""
+        sides = np.where(abs(states[0]) > 0.999, np.sign(states[0]), np.nan)
+        return (states * sides).min(axis=0) >= -_NO_OVERSHOOT
+
+    def _unscaled(self, found: Solution, sizes: Array) -> tuple[Knots, Response]:
+        """Return to the model's units, for starts that were divided by `sizes`."""
+        (lags, values), (states, inputs), _ = found
+        states = states[:, : len(self._scale)] * self._scale[:, None] * sizes
+        units = self._input_units
+        return Knots(lags, units @ values * sizes), Response(states, units @ inputs * sizes)
+
+
+def _refinements(horizon: int, segments: int, spacing: Callable[[Array], Array]) -> Iterator[Array]:
+    """Yield the lags of ever more knots. `spacing` takes 0…1 to a knot's place in the window."""
+    while segments < MOST_KNOTS:
+        if horizon <= segments + 1:
+            yield np.arange(horizon)
+            return
+        places = spacing(np.arange(segments + 1) / segments)
+        yield np.unique(np.round((horizon - 1) * places).astype(int))
+        segments *= 2
