@@ -11,6 +11,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.control.diagnosis import require_controllable, unsettled
 from mfr_controller.control.laws.knots import KernelKnots, Knots
 from mfr_controller.control.laws.smooth_design import MOST_KNOTS, SmoothDesign
+from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor
 from mfr_controller.control.settling import Response, Settling, Unsettled
 from mfr_controller.errors import DesignError
@@ -35,6 +36,7 @@ class ExactSpec:
     Q: Array | None = None
     kernel: Kernel | None = None
     smooth: bool = False
+    observer: Observer | None = None  # the smooth load kernel leaves margins for its lag
 
     def tapered(self, horizon: int) -> Array:
         return self.taper(np.arange(max(horizon, 0)) / max(horizon, 1))
@@ -124,7 +126,7 @@ def _smoothed(
         move_knots, move = design.fit(plain.move, shaping, spec.tapered(H))
         clip_knots, clip = design.fit(plain.clip, Q, spec.tapered(clip_steps))
         if len(outputs) or spec.kernel is None:
-            load_knots, load = design.load(Q, H, move_knots)
+            load_knots, load = design.load(Q, H, move_knots, spec.observer)
         else:  # With nothing to hold, the given kernel is the response to w too.
             arrival = predictor.spread[-1]
             load_knots = Knots(move_knots.lags, move_knots.values @ arrival)

@@ -67,7 +67,7 @@ class KnotProblem:
         for block, self._end in _blocks(plant, each, first):
             for i, term in enumerate(terms):
                 rows = np.vstack((self._roots[i], term(block).reshape(-1, free + count)))
-                self._roots[i] = np.linalg.qr(rows, "r")
+                self._roots[i] = _triangle(rows)
 
     def solve(self, weights: list[float]) -> Solution:
         """Minimise the weighted sum of the terms. Raises Unsettled if Ψ cannot end at zero."""
@@ -75,7 +75,7 @@ class KnotProblem:
         rows = np.vstack([weight**0.5 * root for weight, root in zip(weights, self._roots)])
         if not (np.isfinite(rows).all() and np.isfinite(end).all()):
             raise Unsettled
-        root = np.linalg.qr(rows, "r")
+        root = _triangle(rows)
         # The cost is ‖y‖² plus a constant, for y = R h + c. Take the least y that ends at zero.
         R, c = root[:free, :free], root[:free, free:]
         left, sizes, right = np.linalg.svd(solve_triangular(R, end[:, :free].T, trans="T").T, False)
@@ -94,6 +94,11 @@ class KnotProblem:
         response = Response(states, np.concatenate([block.inputs for block in blocks]))
         costs = np.sum((root[:, :free] @ values + root[:, free:]) ** 2, axis=0)
         return Solution(knots, response, costs)
+
+
+def _triangle(rows: Array) -> Array:
+    """Return a triangular R with ‖R h‖ = ‖rows h‖ for every h."""
+    return np.asarray(np.linalg.qr(rows, "r"))
 
 
 def _blocks(plant: Folded, knots: Knots, start: Array) -> Iterator[tuple[Block, Array]]:

@@ -1,4 +1,4 @@
-"""One figure for what a load kernel gives and risks, by which the smooth design picks its weights."""
+"""One figure for what a load kernel gives and risks. The smooth design picks its weights by it."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.base import convolve
+from mfr_controller.control.laws.base import add, convolve
+from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor
 from mfr_controller.control.settling import Response
 
@@ -17,27 +18,36 @@ _GAIN_LOW, _GAIN_HIGH = 0.2, 4.2
 _NOISE_PRICE, _MARGIN_PRICE = 0.25, 3.0
 
 
-def rate_load_kernel(
-    predictor: Predictor, kernel: Response, outputs: Array, input_units: Array
-) -> float:
-    """Return log(dip) plus the prices of the noise and of missed margins. Lower is better.
+class LoadRating:
+    """Rates kernels by their response to loads on the inputs, of the sizes in `input_units`."""
 
-    The loads act on the inputs, with the sizes in the columns of `input_units`.
-    """
-    n = predictor.n
-    entering = -predictor.taps[:, :n, n:]  # from a load on the inputs to w, by lag
-    commands = convolve(kernel.inputs, entering)
-    states = np.concatenate((predictor.spread[:-1, :n], kernel.states[:, :n]))
-    errors = np.cumsum(outputs @ convolve(states, entering) @ input_units, axis=0)
-    dip = _log(abs(errors).max(axis=(0, 2))).mean() if len(outputs) else 0.0
+    def __init__(
+        self, predictor: Predictor, observer: Observer | None, outputs: Array, input_units: Array
+    ) -> None:
+        n, m = predictor.n, len(input_units)
+        self._outputs, self._input_units = outputs, input_units
+        self._waiting = predictor.spread[:-1, :n]
+        # An observer is not told of the load, so x − x̂ is what it would have made of that input.
+        self._unseen = np.zeros((1, n, m)) if observer is None else observer.taps(0.0)[:, :, -m:]
+        from_states, from_inputs = predictor.taps[:, :n, :n], predictor.taps[:, :n, n:]
+        self._entering = -add(from_inputs, convolve(from_states, self._unseen))  # from it to w
 
-    # A differenced velocity passes a sensor's noise on to the command through Δ²U.
-    scaled = np.linalg.solve(input_units, commands @ input_units)
-    noise = _log(np.linalg.norm(np.diff(scaled, 2, axis=0, prepend=0.0, append=0.0)))
+    def __call__(self, kernel: Response) -> float:
+        """Return log(dip) plus the prices of the noise and of missed margins. Lower is better."""
+        outputs, units = self._outputs, self._input_units
+        commands = convolve(kernel.inputs, self._entering)
+        kernel_states = np.concatenate((self._waiting, kernel.states[:, : outputs.shape[1]]))
+        states = add(convolve(kernel_states, self._entering), self._unseen)
+        errors = np.cumsum(outputs @ states @ units, axis=0)
+        dip = _log(abs(errors).max(axis=(0, 2))).mean() if len(outputs) else 0.0
 
-    peak, low, high = _margins(np.einsum("jii->ji", commands))
-    missed = _log(np.array([peak / _PEAK_SENSITIVITY, low / _GAIN_LOW, _GAIN_HIGH / high]))
-    return float(dip + _NOISE_PRICE * noise + _MARGIN_PRICE * np.maximum(missed, 0.0).sum())
+        # A differenced velocity passes a sensor's noise on to the command through Δ²U.
+        scaled = np.linalg.solve(units, commands @ units)
+        noise = _log(np.linalg.norm(np.diff(scaled, 2, axis=0, prepend=0.0, append=0.0)))
+
+        peak, low, high = _margins(np.einsum("jii->ji", commands))
+        missed = _log(np.array([peak / _PEAK_SENSITIVITY, low / _GAIN_LOW, _GAIN_HIGH / high]))
+        return float(dip + _NOISE_PRICE * noise + _MARGIN_PRICE * np.maximum(missed, 0.0).sum())
 
 
 def _margins(own: Array) -> tuple[float, float, float]:

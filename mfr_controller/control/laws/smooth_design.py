@@ -15,7 +15,8 @@ from scipy.linalg import block_diag
 from mfr_controller.arrays import Array
 from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem, Solution
 from mfr_controller.control.laws.knots import Knots
-from mfr_controller.control.laws.load_rating import rate_load_kernel
+from mfr_controller.control.laws.load_rating import LoadRating
+from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor
 from mfr_controller.control.settling import Response, Unsettled
 from mfr_controller.plant.scaling import reach
@@ -86,7 +87,9 @@ class SmoothDesign:
         padding = ((0, len(plain.states) - horizon), (0, 0), (0, 0))
         return knots, Response(*(np.pad(part, padding) for part in response))
 
-    def load(self, Q: Array, horizon: int, move: Knots) -> tuple[Knots, Response]:
+    def load(
+        self, Q: Array, horizon: int, move: Knots, observer: Observer | None
+    ) -> tuple[Knots, Response]:
         """Return the load kernel, on twice the knots that the move kernel needed.
 
         It minimises Σ ‖Uⱼ‖²_R + ‖Ψⱼ‖²_Q + quietness H³ ‖Δ²Uⱼ‖²_R + stiffness e^(−4j/H) ‖Sⱼ‖².
@@ -105,6 +108,7 @@ class SmoothDesign:
             fading = np.exp(-_FADE / 2 * block.lags / horizon)[:, None, None]
             return fading * block.states[:, size:] / dip_units
 
+        rate = LoadRating(self._predictor, observer, self._outputs, self._input_units)
         sizes = 1 / self._scale[: self._predictor.n]
         segments = min(2 * max(len(move.lags) - 1, _MOVE_SEGMENTS), MOST_KNOTS - 1)
         for lags in _refinements(horizon, segments, np.square):
@@ -114,9 +118,7 @@ class SmoothDesign:
                 with suppress(Unsettled):
                     found = problem.solve([1.0, quietness * horizon**3, stiffness])
                     knots, kernel = self._unscaled(found, sizes)
-                    rating = rate_load_kernel(
-                        self._predictor, kernel, self._outputs, self._input_units
-                    )
+                    rating = rate(kernel)
                     if best is None or rating < least - 1e-6:  # round-off must not break a tie
                         best, least = (knots, kernel), rating
             if best is not None:
@@ -124,7 +126,7 @@ class SmoothDesign:
         raise Unsettled
 
     def _with_sums(self, horizon: int) -> tuple[Folded, Array]:
-        """Return the plant with the outputs' running sums as further states, and the starts of w."""
+        """Return the plant with the outputs' running sums as further states, and w's starts."""
         (A, B, K), held, n = self._plant, len(self._outputs), self._predictor.n
         spread = self._predictor.spread * self._scale[:n]
         A, B = block_diag(A, np.eye(held)), np.pad(B, ((0, held), (0, 0)))
