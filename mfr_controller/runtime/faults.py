@@ -35,6 +35,42 @@ class Fault(IntEnum):
         "A position has moved by {moved:.4g}, beyond excite.travel. Lower excite.amplitude or "
         "excite.period, and check the sign of the wiring.",
     )
+    FROZEN = (
+        6,
+        "{position} is frozen, while {velocity} reads {value:.4g}. Check the encoder, its cable "
+        "and the driver's link to the motor.",
+    )
+    JUMP = (
+        7,
+        "{position} jumped by {value:.4g}, which its speed does not explain. If its counter "
+        "overflows, name it in model.wrap and set model.wrap_period. Else check the encoder.",
+    )
+    ZEROS = (
+        8,
+        "{position} jumped by {value:.4g} to exactly zero, and stays there. Check whether the "
+        "driver has restarted, or another node publishes the same joint.",
+    )
+    SPEED_SIGN = (
+        9,
+        "{velocity} has the wrong sign: it opposes the change of {position}. Correct the driver, "
+        "or leave the velocity out of model.measured.",
+    )
+    SPEED_SCALE = (
+        10,
+        "{velocity} does not match the change of {position}: it reads about {value:.2g} times "
+        "that. Check its unit, or leave the velocity out of model.measured.",
+    )
+    SPEED_ZERO = (
+        11,
+        "{velocity} reads zero while {position} moves. Have the driver fill it in, or leave the "
+        "velocity out of model.measured.",
+    )
+    TOO_FAST = (
+        12,
+        "{sensor} jumped by {value:.4g}, faster than safety.rate_max ({rate:g} per second). If the "
+        "reading wraps round, name it in model.wrap and set model.wrap_period. Else check the "
+        "sensor.",
+    )
 
 
 class FaultError(MfrError):

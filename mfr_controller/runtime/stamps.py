@@ -6,7 +6,11 @@ import math
 from collections import deque
 from enum import Enum, auto
 
-_LATE_STEPS = 3  # a sample this little in the past was overtaken; further back, time has jumped
+_LATE_STEPS = (
+    3  # a sample this little in the past was overtaken; further back, time may have jumped
+)
+_NEW_TIMELINE = 3  # so many samples in a row must agree that time has jumped
+_SLOW_SAMPLES = 10
 _LONGEST_BRIDGE = 1000  # steps
 _PHASE_GAIN = 0.02  # how fast the grid follows the samples' phase, so that two clocks may drift
 
@@ -15,7 +19,7 @@ class Place(Enum):
     FIRST = auto()
     DUE = auto()  # it belongs to a new step
     EARLY = auto()  # it is new, but its step has been taken
-    STALE = auto()  # it repeats a stamp, or was overtaken
+    STALE = auto()  # it repeats a stamp, was overtaken, or is alone on another timeline
     BACK = auto()  # time has jumped back
     AHEAD = auto()  # the gap is too long to bridge
 
@@ -31,20 +35,33 @@ class Grid:
     def reset(self) -> None:
         self._last: float | None = None
         self._interval, self._count = self._dt, 0
+        self._strays, self._stray = 0, 0.0  # samples in a row on another timeline, and the last
+        self._slow = 0
         self.gap = 0.0  # since the previous sample
         self.missed = 0  # steps that had no sample
         self.offset = 0.0  # how far the sample lies after its step
 
-    def place(self, time: float) -> Place:
+    def place(self, time: float, waited: float | None = None) -> Place:
+        """`waited` is the steady time since the last sample that was not stale.
+
+        With it, one late message or one wild stamp is not taken for a jump of the clock.
+        """
         dt, last = self._dt, self._last
         if last is None:
             return self._anchor(time, Place.FIRST)
         gap = time - last
-        if gap < -_LATE_STEPS * dt:
+        back = gap < -_LATE_STEPS * dt
+        if waited is not None and (back or gap > self._longest > 2 * waited):
+            follows = 0 < time - self._stray <= max(self._longest, 2 * waited)
+            self._strays, self._stray = self._strays + 1 if follows else 1, time
+            if self._strays < _NEW_TIMELINE:
+                return Place.STALE
+        if back:
             self.reset()
             return self._anchor(time, Place.BACK)
         if gap <= 0:
             return Place.STALE
+        self._strays, self._slow = 0, self._slow + 1 if gap > 1.1 * dt else 0
         self._last, self.gap = time, gap
         self.gaps.append(gap)
         if gap > self._longest:
@@ -60,6 +77,17 @@ class Grid:
         self.offset = offset - self.missed * dt
         self._next += (self.missed + 1) * dt + _PHASE_GAIN * self.offset
         return Place.DUE
+
+    def continues(self, time: float) -> bool:
+        """Return whether this time lies just after the last sample's."""
+        return self._last is not None and 0 < time - self._last <= self._longest
+
+    def slow_rate(self) -> float:
+        """Return the samples' rate in Hz, each time that a run of them was too slow, or else 0."""
+        if self._slow < _SLOW_SAMPLES:
+            return 0.0
+        self._slow = 0
+        return _SLOW_SAMPLES / sum(list(self.gaps)[-_SLOW_SAMPLES:])
 
     def _anchor(self, time: float, place: Place) -> Place:
         self._last, self._next, self.missed, self.offset = time, time + self._dt, 0, 0.0

@@ -17,18 +17,22 @@ from mfr_controller.config.setup import Setup
 from mfr_controller.errors import MfrError
 from mfr_controller.runtime.command_source import CommandSource, Stop
 from mfr_controller.runtime.faults import Fault, FaultError
-from mfr_controller.runtime.protection import Bounds, SaturationTimer
+from mfr_controller.runtime.protection import SaturationTimer
 from mfr_controller.runtime.references import ReferenceGate
+from mfr_controller.runtime.sensors.joint import BRIDGE, RESTART
+from mfr_controller.runtime.sensors.readings import Readings
+from mfr_controller.runtime.sensors.thresholds import design_checks
 from mfr_controller.runtime.stamps import Grid, Place, Stamps
 
 _REPEAT_AFTER = 5.0  # seconds before the same kind of warning is given again
-_SLOW_SAMPLES = 10
+_ZEROS = "Skipped a sample that is all zeros. Check whether another node publishes the same joint."
 
 
 @dataclass
 class Counts:
     steps: int = 0
-    lost: int = 0  # steps bridged with the model
+    lost: int = 0  # steps that had no sound sample, and used the model's prediction
+    bridged: int = 0  # samples that the sensor checks did not believe
     invalid: int = 0
     stale: int = 0
     saturated: int = 0
@@ -39,12 +43,12 @@ class Supervisor:
     """Each method that returns an array asks the caller to send it; None means send nothing."""
 
     def __init__(self, source: CommandSource, setup: Setup, warn: Callable[[str], None]) -> None:
-        self.source, self.setup, self._say = source, setup, warn
+        self.source, self._setup, self._say = source, setup, warn
         self.counts = Counts()
         self.last_fault = ""  # the text of the newest fault or timeout, which outlasts a reset
         self.samples = Grid(setup.dt, setup.safety.timeout)
         self._ticks = Grid(setup.dt, setup.safety.timeout)
-        self._bounds = Bounds(setup)
+        self._readings = Readings(setup)
         self._references = ReferenceGate(source, setup, self.warn)
         self._warned: dict[str, float] = {}
         self.enabled = True
@@ -55,19 +59,35 @@ class Supervisor:
         self.source.stop(Stop.REQUEST)
         self.fault: Fault | None = None
         self.running = self.timed_out = False
-        self.y: Array | None = None  # the newest valid measurement, unwrapped
+        self._readings.clear()
         self.command = self.safe_command
         self.samples.reset()
         self._stamps = Stamps()
         self._references.reset()
-        self._index = self._slow = self._first_tick = self._stamp = 0
+        self._index = self._first_tick = self._stamp = 0
         self._heard: float | None = None
         self._fresh = self._lockstep = False
+        self._asked: Any = None  # the newest reference of this run
+
+    @property
+    def setup(self) -> Setup:
+        """Set it after retuning, since the sensor checks follow the limits and the window."""
+        return self._setup
+
+    @setup.setter
+    def setup(self, setup: Setup) -> None:
+        self._setup = setup
+        self._readings.checks.retune(design_checks(setup))
+
+    @property
+    def y(self) -> Array | None:
+        """The newest sound measurement, unwrapped."""
+        return self._readings.y
 
     @property
     def t(self) -> float:
         """The model's time at the last step. It starts at the first sample."""
-        return self._index * self.setup.signals.dt
+        return self._index * self._setup.signals.dt
 
     @property
     def safe_command(self) -> Array:
@@ -79,7 +99,8 @@ class Supervisor:
         """End control until the next sample, and return the safe command."""
         self.counts.restarts += self.running and why is Stop.GAP
         self.source.stop(why)
-        self.running = False
+        self._readings.checks.forget()
+        self.running, self._asked = False, None
         self.command = self.safe_command
         return self.command
 
@@ -106,6 +127,7 @@ class Supervisor:
         else:
             t, sampled = self.next_step, self.model_time(stamp, now)
             self._references.take(values, derivatives, t, sampled, now, running=self.running)
+            self._asked = values
 
     @property
     def next_step(self) -> float:
@@ -123,49 +145,57 @@ class Supervisor:
     def sample(
         self, values: Sequence[float] | Array, stamp: int, now: float, *, lockstep: bool = False
     ) -> Array | None:
-        """Take a measurement, stamped in nanoseconds or with 0. In lockstep the plant waits."""
-        signals, samples = self.setup.signals, self.samples
+        """Take a measurement, stamped in nanoseconds or with 0.
+
+        In lockstep the plant waits, so every sample gets an answer.
+        """
+        signals, samples, readings = self._setup.signals, self.samples, self._readings
         y = np.array(values, dtype=float)
-        if y.shape != (len(signals.measured),) or not math.hypot(*y.tolist()) < LARGEST:
-            self.reject(
-                f"it needs {len(signals.measured)} finite values, for {signals.sensors}", now
-            )
-            return None
-        place = samples.place(self._stamps.seconds(stamp, now))
+        raw = y.tolist()
+        if y.shape != (len(signals.measured),) or not math.hypot(*raw) < LARGEST:
+            needs = f"it needs {len(signals.measured)} finite values, for {signals.sensors}"
+            self.reject(needs, now)
+            return self._without_sample(stamp, now) if lockstep else None
+        time = self._stamps.seconds(stamp, now)
+        waited = 0.0 if self._heard is None else now - self._heard
+        # Stamps can be wrong too, so the checks allow for the longest time that may have passed.
+        span = signals.dt if lockstep or waited < signals.dt else waited
+        if not (lockstep or any(raw)) and self._skip_zeros(y, time, span, now):
+            return self.command if self.fault else None
+        place = samples.place(time, None if lockstep else waited)
         if place is Place.STALE:
             self.counts.stale += 1
-            return None
+            return self.command if lockstep else None
         if self._stamps.unstamped:
             self.warn(
                 "stamps", "The state has no stamps, so its time of arrival is used.", math.inf
             )
-        if self._heard is not None and now - self._heard > self.setup.safety.timeout:
+        if waited > self._setup.safety.timeout:
             self.poll(now)
         self._heard, self._lockstep, self.timed_out = now, lockstep, False
         self._follow_clock(place, now)
-        previous, self.y = self.y, y
-        if signals.wrap and previous is not None:
-            for i, period in zip(signals.wrap, signals.wrap_periods):
-                y[i] += period * round((previous[i] - y[i]) / period)
-        try:
-            if not self.fault:
-                self._bounds.check(y)
-        except FaultError as error:
-            self.latch(error)
 
+        steps, gap = samples.missed + (place is Place.DUE), samples.gap
         if self.fault or not self.enabled:
-            self._index += samples.missed + (place is Place.DUE) if not self.fault else 0
+            readings.watch(raw)
+            self._index += 0 if self.fault else steps
+            return self.command
+        sound = self._believe(y, raw, gap, gap if gap > span else span, now)
+        if self.fault:
             return self.command
         if signals.trigger == "timer" and not lockstep:
-            self._fresh, self._stamp = True, stamp
+            if sound:
+                self._fresh, self._stamp = True, stamp
             return None
-        if place is Place.EARLY:
-            return None
+        if place is Place.EARLY or not (sound or self.running):
+            return self.command if lockstep else None
         self._stamp = stamp
+        if not sound:
+            return self._advance(None, steps, now)
         if abs(samples.offset) > 1e-3 * signals.dt and self.running and not self._stamps.unstamped:
             # Move the sample to its step's time, or jitter would read as noise on a moving state.
-            y = y - samples.offset / max(samples.gap, signals.dt) * (y - previous)
-        return self._advance(y, samples.missed + (place is Place.DUE), now)
+            return self._advance(readings.earlier(samples.offset, signals.dt), steps, now)
+        return self._advance(readings.y, steps, now)
 
     def tick(self, stamp: int, now: float) -> Array | None:
         """Step on the newest sample, for `trigger: timer`. `stamp` is the timer's clock."""
@@ -195,14 +225,8 @@ class Supervisor:
             self.timed_out, self._fresh = True, False
             self.last_fault = Fault.NO_STATE.text.format(topic=signals.state_topic)
             if not self._lockstep:  # a plant that waits has not moved, so the history still holds
-                if signals.sim_time and self.running and not self._stamps.unstamped:
-                    # The simulator may only be paused. The next stamp will tell.
-                    self.source.pause()
-                    self.command = self.safe_command
-                else:
-                    self.stop(Stop.GAP)
-                text = f"No valid state for {timeout:g} s: sending the safe command."
-                self.warn("timeout", text, now)
+                stamped = not self._stamps.unstamped
+                self._time_out(now, paused=signals.sim_time and self.running and stamped)
         return self.safe_command if self.fault or self.timed_out else None
 
     def reject(self, reason: str, now: float) -> None:
@@ -225,11 +249,71 @@ class Supervisor:
             self._warned[kind] = now
             self._say(message)
 
+    def _believe(self, y: Array, raw: list[float], gap: float, span: float, now: float) -> bool:
+        """Put a sample through the sensor checks and the bounds. Return whether it is sound."""
+        try:
+            verdict = self._readings.take(y, raw, gap, span)
+        except FaultError as error:
+            self.latch(error)
+            return False
+        if verdict is BRIDGE:
+            self.counts.bridged += 1
+            name = self._readings.checks.suspect
+            text = f"Skipped a sample in which {name} jumps. If that recurs, check the sensor."
+            self.warn("bridged", text if any(raw) else _ZEROS, now)
+        elif verdict is RESTART:
+            self._restart_after_zeros(y, now)
+        return verdict is not BRIDGE
+
+    def _skip_zeros(self, y: Array, time: float, span: float, now: float) -> bool:
+        """Keep another publisher's zeros off the grid, where they would displace a true sample."""
+        if self.fault or span > self._setup.safety.timeout:
+            return False
+        if not self._readings.are_stray_zeros(y.tolist(), span):
+            return False
+        if self.samples.continues(time):
+            return not self._believe(y, y.tolist(), 0.0, span, now)
+        self.warn("bridged", _ZEROS, now)  # the grid decides, since a simulator may have been reset
+        return False
+
+    def _restart_after_zeros(self, y: Array, now: float) -> None:
+        """Start again from the true position. A reference stays only if it is not far from there.
+
+        An unsigned counter that falls below zero looks the same, and must not start a long move.
+        """
+        signals, asked = self._setup.signals, self._asked
+        self.counts.restarts += 1
+        self.stop(Stop.FAULT)
+        self._readings.take(y, y.tolist(), 0.0, 0.0)  # the checks start again from it too
+        text = "The first samples were all zero, and not true. Starting again from the present one."
+        self.warn("placeholders", text, now)
+        if asked is not None and np.size(asked) == len(signals.track):
+            now_at = dict(zip(signals.measured, y.tolist()))
+            goals = zip(signals.track, np.ravel(asked).tolist())
+            if all(abs(goal - now_at.get(i, goal)) <= 3 * abs(goal) for i, goal in goals):
+                self.reference(asked, now)
+            else:
+                self._references.drop("It came while the state read zero. Send it again.", now)
+
+    def _without_sample(self, stamp: int, now: float) -> Array:
+        """Answer a lockstep plant whose sensors are silent. Its stamps are the watchdog's clock."""
+        if self.running and (stamp - self._stamp) / 1e9 > self._setup.safety.timeout:
+            self._time_out(now, paused=False)
+        return self.command
+
+    def _time_out(self, now: float, *, paused: bool) -> None:
+        self.last_fault = Fault.NO_STATE.text.format(topic=self._setup.signals.state_topic)
+        if paused:  # the simulator may only be paused, and the next stamp will tell
+            self.source.pause()
+            self.command = self.safe_command
+        else:
+            self.stop(Stop.GAP)
+        timeout = self._setup.safety.timeout
+        self.warn("timeout", f"No valid state for {timeout:g} s: sending the safe command.", now)
+
     def _follow_clock(self, place: Place, now: float) -> None:
-        dt, gap = self.setup.dt, self.samples.gap
-        self._slow = self._slow + 1 if gap > 1.1 * dt else 0
-        if self._slow >= _SLOW_SAMPLES:
-            self._slow, rate = 0, _SLOW_SAMPLES / sum(list(self.samples.gaps)[-_SLOW_SAMPLES:])
+        dt, gap = self._setup.signals.dt, self.samples.gap
+        if rate := self.samples.slow_rate():
             self.warn(
                 "slow",
                 f"The state arrives at {rate:.3g} Hz, but controller.dt asks for {1 / dt:.4g} Hz. "
@@ -239,7 +323,8 @@ class Supervisor:
         if place is Place.BACK:
             self.warn("back", "Time jumped back: the history is cleared.", now)
             self.stop(Stop.GAP)
-            self.y, self._index = None, 0
+            self._readings.clear()
+            self._index = 0
         elif place is Place.AHEAD:
             if self.running:
                 self.warn("ahead", f"The stamps skip {gap:.3g} s: the history is cleared.", now)
@@ -268,7 +353,7 @@ class Supervisor:
             self.command = source.step(y, t)
             counts.steps += 1
             counts.saturated += source.saturated
-            self._saturation.step(source.saturated, self.command, max(steps, 1), self.setup)
+            self._saturation.step(source.saturated, self.command, max(steps, 1), self._setup)
         except MfrError as error:
             self.latch(error)
         return self.command

@@ -89,11 +89,12 @@ def test_unstamped_data_falls_back_on_arrival_and_says_so_once(clean):
     assert bench.said == ["The state has no stamps, so its time of arrival is used."]
 
 
-def test_after_time_jumps_back_the_second_pass_equals_the_first():
-    bench = Bench({"model.A": "0, 1; 0, -10 - t"})
-    bag = [joint_state(5 + k * DT, [math.sin(k / 9)], [math.cos(k / 9)]) for k in range(50)]
+def test_after_time_jumps_back_the_run_starts_afresh_from_the_third_sample():
+    bench, fresh = (Bench({"model.A": "0, 1; 0, -10 - t"}) for _ in range(2))
+    bag = [joint_state(5 + k * DT, [math.sin(k * DT)], [math.cos(k * DT)]) for k in range(50)]
     first, second = (bench.run(50, lambda k: [bag[k]]) for _ in range(2))
-    assert first.any() and np.array_equal(first, second)
+    assert (second[:2] == first[-1]).all()
+    assert second.any() and np.array_equal(second[2:], fresh.run(48, lambda k: [bag[k + 2]]))
     assert bench.said == ["Time jumped back: the history is cleared."]
 
 
