@@ -25,8 +25,9 @@ from mfr_controller.plant.sampling import SampledModel
 if TYPE_CHECKING:
     from mfr_controller.control.design import Design
 
-# The true friction is taken to lie within the model's, plus this share of the input's span, of it.
-UNKNOWN_FRICTION = 0.04
+# How far the friction may be from the model's as a shaft breaks away: the larger of a multiple of
+# the model's friction, and a share of the span between the limits.
+FRICTION_DOUBT, UNKNOWN_FRICTION = 1.3, 0.01
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ def design_adaptation(
         if position >= 0:  # a second difference spans two steps
             weights = ((1 - late) ** 2 / 2, 0.5 + late - late**2, late**2 / 2)
         level = float(friction.level[i])
-        doubt = level + UNKNOWN_FRICTION * float(limits.u_max[i] - limits.u_min[i])
+        span = float(limits.u_max[i] - limits.u_min[i])
+        doubt = max(FRICTION_DOUBT * level, UNKNOWN_FRICTION * span if span < math.inf else 0.0)
         joints.append(
             AdaptedJoint(
                 position=position,

@@ -22,7 +22,12 @@ TINY = 1e-30  # keeps a quotient of two empty sums finite, in single precision t
 
 TOLERANCE = 0.1  # a fit must differ from θ by this share, beyond its own doubt, to overrule it
 MOST_DOUBT = 0.5  # a fit with more is ignored
-DOUBT_PER_MISFIT = 1.0
+MOST_MISFIT = 0.35
+LAGS = 16
+UNREST = 1.5
+DELAY_DOUBT = 1.5
+AGEING = 0.05
+MEMORY = 3
 NOISE_MARGIN = 10.0  # Σy² must be this many times what sensor noise alone would give
 LEAST_INTENDED = 0.05  # the share of Σr² that the intended motion must account for
 
@@ -49,12 +54,12 @@ class EstimatorDesign:
     ) -> EstimatorDesign:
         """`from_position` says that v̇ is a position's second difference, not a speed's first."""
         steps = max(steps, 30)
-        rate = 1 / max(steps / 20, 3.0)
+        rate = 1 / max(steps / LAGS, 3.0)
         # One wrong sample changes v̇ by these, and its jumps by their differences.
         pulse, jumps = ([1.0, -2.0, 1.0], 20.0) if from_position else ([1.0, -1.0], 6.0)
         psi = Modulator(rate, 0.0)
         power = sum(psi(value) ** 2 for value in pulse + [0.0] * steps)
-        return cls(steps, rate, 3 / steps, power / jumps, friction_doubt)
+        return cls(steps, rate, MEMORY / steps, power / jumps, friction_doubt)
 
 
 class Modulator:
@@ -95,8 +100,8 @@ class InertiaEstimator:
         self._m = Modulator(rate, 0.0)
         # A load may set in with the first step. A step in σ lets the fit allow for that.
         self._sigma = Modulator(rate, -3.0)
-        self._yy = self._yr = self._rr = self._ys = self._rs = self._ss = self._mm = 0.0
-        self._noise = self._acceleration = 0.0
+        self._yy = self._yr = self._rr = self._ys = self._mm = 0.0
+        self._noise = self._unrest = self._acceleration = 0.0
         self._watch = RingingWatch(design.steps)
 
     def update(self, acceleration: float, force: float, direction: float, intended: float) -> None:
@@ -123,14 +128,16 @@ class InertiaEstimator:
         self._yr = keep * self._yr + y * r
         self._rr = keep * self._rr + r * r
         self._ys = keep * self._ys + y * s
-        self._rs = keep * self._rs + r * s
-        self._ss = keep * self._ss + s * s
         self._mm = keep * self._mm + m * m
         self._noise = keep * self._noise + noise
 
         moving = self._mm * self.scale * self.scale > LEAST_INTENDED * self._rr + TINY
         if moving:
-            self._weigh_fit()
+            self._weigh_fit(r)
+            self._unrest *= 1 - 0.05 / design.steps
+        else:
+            left = r - self.inertia * y
+            self._unrest += (left * left / design.forgetting - self._unrest) / design.steps
         found = self._watch.update(y, r, noise, self.inertia, moving=moving)
         if found:
             self.inertia = self._aim = found
@@ -138,33 +145,33 @@ class InertiaEstimator:
         self.inertia += design.lag_rate * (self._aim - self.inertia)
         self.scale += design.lag_rate * ((self._watch.trial or self._aim) - self.scale)
 
-    def _weigh_fit(self) -> None:
-        """Aim for the fitted θ if it contradicts the present one, or is more certain than that."""
-        yy, yr, rr, ys, rs = self._yy, self._yr, self._rr, self._ys, self._rs
-        ss, least = self._ss + TINY, NOISE_MARGIN * self._noise + TINY
-        # Friction and acceleration set in together, so at first φ cannot be fitted, only bounded.
-        fit, doubt = _fit(yy, yr, rr, least)
-        doubt += self._design.friction_doubt * (abs(ys) + TINY) / (abs(yr) + TINY)
-        other = _fit(yy - ys * ys / ss, yr - ys * rs / ss, rr - rs * rs / ss, least)
-        if other[1] < doubt:
-            fit, doubt = other
-        if doubt > MOST_DOUBT:
+    def _weigh_fit(self, r: float) -> None:
+        """Fit r = θy, and bound the fit's error. Keep θ within the bounds, or take a surer fit.
+
+        With the correlation ρ of r and y, `misfit` is √(1/ρ² − 1): what the fit leaves of r, over
+        what it explains. A load, a wall or a blocked shaft leaves much. Friction does not, as it
+        sets in together with the acceleration, so `friction` is the most that φσ can have added.
+        """
+        yy, yr, rr = self._yy, self._yr, self._rr
+        if yy < NOISE_MARGIN * self._noise + TINY or yr < TINY:
             return
-        apart = max(fit / self._aim, self._aim / fit) - 1
-        if doubt < self._doubt or apart > doubt + TOLERANCE:
-            self._aim, self._doubt = fit, doubt
-
-
-def _fit(yy: float, yr: float, rr: float, least: float) -> tuple[float, float]:
-    """Fit r = θy to sums of products. Return θ and its doubt, as a share of θ.
-
-    With the correlation ρ, the doubt grows as √(1/ρ² − 1): what the fit leaves of r, by what it
-    explains. A load, a wall or a blocked shaft leaves much.
-    """
-    if yy < least or yr < TINY or rr < TINY:
-        return 1.0, math.inf
-    misfit = math.sqrt(max((yy / yr) * (rr / yr) - 1, 0.0))
-    return min(max(math.sqrt(rr / yy), LIGHTEST), HEAVIEST), DOUBT_PER_MISFIT * misfit
+        misfit = math.sqrt(max((yy / yr) * (rr / yr) - 1, 0.0))
+        if misfit > MOST_MISFIT:
+            return
+        fit = math.sqrt(rr / yy)
+        friction = self._design.friction_doubt * abs(self._ys) / yr
+        friction += UNREST * math.sqrt(self._unrest / rr)
+        misfit += DELAY_DOUBT * r * r / (2 * rr)
+        if self._doubt:
+            self._doubt = min(self._doubt + AGEING / self._design.steps, MOST_DOUBT)
+        least, most = fit * (1 - friction) / (1 + misfit), fit * (1 + friction) * (1 + misfit)
+        if least > self._aim * (1 + TOLERANCE):
+            self._aim, self._doubt = least, MOST_DOUBT
+        elif most * (1 + TOLERANCE) < self._aim:
+            self._aim, self._doubt = most, MOST_DOUBT
+        if misfit + friction < self._doubt:
+            self._aim, self._doubt = fit, misfit + friction
+        self._aim = min(max(self._aim, LIGHTEST), HEAVIEST)
 
 
 class RingingWatch:
