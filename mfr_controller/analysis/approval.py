@@ -1,7 +1,7 @@
 """What a node does before it commands anything: validate, design and check.
 
-For live retuning this runs as a program of its own, so that it takes neither the control loop's
-time nor its interpreter lock. The parent writes the arguments and reads the result as pickles.
+For live retuning this runs in a process of its own, so that the control loop waits neither for the
+work nor for Python's interpreter lock. The arguments and the result cross its pipes as pickles.
 """
 
 from __future__ import annotations
@@ -31,15 +31,18 @@ class Approved:
 
 
 def approve(values: dict[str, Any], source: str) -> Approved:
-    """Return a design that may run, or raise the reason why not."""
+    """Return a design that may run, or raise the reason why not.
+
+    A loop that is unstable on its own model is refused. The check's other failures are warnings.
+    """
     config = make_config(values, source)
     if not config.limits.limited and not any(key.startswith("simulation.") for key in values):
         raise InputError(
             f"{source}controller.u_max is missing, and hardware needs an input limit. Add it."
         )
     designed = design(config)
-    report = check_design(config, designed)
-    if report.stability == "unstable" and not config.safety.allow_unstable:
+    report = check_design(config, designed, quick=True)
+    if any(failure.refused for failure in report.failures) and not config.safety.allow_unstable:
         raise DesignError(
             f"{source}{report.verdict} To run it all the same, set safety.allow_unstable: true."
         )

@@ -1,7 +1,12 @@
 """Stability margins, with the loop broken at one plant input at a time.
 
-Let T be the command's response to a load on that input. Scaling the input by k puts a pole on the
-unit circle where k = 1 + 1/T, for a real k (gain) or for |k| = 1 (phase and delay).
+Let T be the command's response to a load on that input, so that the sensitivity is S = 1 + T.
+Scaling the input by k puts a pole on the unit circle at each frequency where
+
+    k = 1 + 1/T
+
+The gain margins are the values of k where T is real. The phase and delay margins follow from the
+angle of k where |k| = 1, which is where Re T = −1/2.
 """
 
 from __future__ import annotations
@@ -16,7 +21,8 @@ from scipy.optimize import brentq
 from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array
 
-_POLISHED = 4  # a long window has hundreds of crossings; only the tightest need full precision
+# A long window gives hundreds of crossings. Only so many of the tightest are found precisely.
+_POLISHED = 4
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ def _margins(loop: ClosedLoop, i: int, angles: Array, T: Array) -> Margins:
         return complex(loop.responses(1.0, np.array([angle]))[1][0, i, i])
 
     def crossings(part: Callable[..., Array], order: Array) -> list[tuple[float, complex]]:
-        """Return where `part` of T changes sign, at the places that come first by `order`."""
+        """Return the angle and T where `part` of T changes sign, for the lowest few by `order`."""
         changes = np.flatnonzero(part(T[1:-2]) * part(T[2:-1]) < 0) + 1
         found = []
         for k in changes[np.argsort(order[changes])][:_POLISHED]:

@@ -16,22 +16,27 @@ from mfr_controller.arrays import Array
 from mfr_controller.control.design import Design
 from mfr_controller.control.laws.base import convolve
 from mfr_controller.control.predictor import Predictor
+from mfr_controller.plant.sampling import SampledModel
 
 _CHUNK = 2_000_000  # complex numbers in memory at a time
-_Function = Callable[[Array, Array], Array]  # of the plant and the law at some frequencies
+_Function = Callable[[Array, Array], Array]  # takes the plant's and the law's values, by angle
 
 
 class ClosedLoop:
-    """M(z) [x; u; ξ] = 0, for the model and the regulator frozen at time t."""
+    """The loop as M(z) [x; u; ξ] = 0, with the plant and the regulator frozen at time t.
 
-    def __init__(self, design: Design, t: float = 0.0) -> None:
-        sampled, measured = design.sampled.frozen_at(t), list(design.measured)
+    The first rows of M are the plant's step, and the others are the law's taps behind the
+    observer's. ξ is any inner state of the law. The plant is by default the design's own model.
+    """
+
+    def __init__(self, design: Design, t: float = 0.0, plant: SampledModel | None = None) -> None:
+        sampled, measured = (plant or design.sampled).frozen_at(t), list(design.measured)
         self.dt, self.n, self.m = sampled.dt, sampled.model.n, sampled.model.m
         n, m, p = self.n, self.m, len(measured)
-        self._plant = Predictor(sampled).taps[:, :n]  # w = 0
+        self._plant = Predictor(sampled).taps[:, :n]  # xₖ − A zₖ₋₁ − B uₖ₋₁₋d = 0
 
         law = design.law.taps(t)
-        own = law.shape[1]  # inputs and inner states
+        own = law.shape[1]  # the number of inputs and inner states
         sensing = np.eye(n + m)[None, :n, [*measured, *range(n, n + m)]]
         if design.observer is not None:
             sensing = design.observer.taps(t)
@@ -41,13 +46,19 @@ class ClosedLoop:
         self._columns = [*measured, *range(n, n + own)]
         self._size = n + own
 
-        # Even steps resolve a long window; logarithmic ones, slow poles and those near −1.
-        self._points = 2 ** math.ceil(math.log2(max(16 * len(self._law), 1024)))
+        # Evenly spaced angles resolve a long window. Angles that crowd towards 0 and π are added
+        # to resolve the poles near 1 and −1.
+        self._points = 2 ** math.ceil(
+            math.log2(max(16 * len(self._law), 16 * len(self._plant), 1024))
+        )
         near = np.geomspace(1e-9, 40 * math.pi / self._points, 320)
         self._extra = np.concatenate((near, math.pi - near[::4]))
 
     def poles_outside(self, radius: float) -> int:
-        """Count the closed loop's poles beyond a circle, by the argument principle."""
+        """Count the closed loop's poles beyond a circle, by the argument principle.
+
+        Angles are added until the determinant changes little from each to the next.
+        """
         angles, values = self._sweep(radius, self._log_determinant)
         for _ in range(60):
             turns = np.angle(np.exp(1j * np.diff(values.imag)))
@@ -58,7 +69,8 @@ class ClosedLoop:
             angles, values = _merged(
                 angles, values, middles, self._at(middles, radius, self._log_determinant)
             )
-        self._extra = np.setdiff1d(angles, self._even())  # where the responses change fast, too
+        # Keep the added angles for `responses`, which change fast where the determinant does.
+        self._extra = np.setdiff1d(angles, self._even())
         return round(-turns.sum() / math.pi)
 
     def responses(self, radius: float, angles: Array | None = None) -> tuple[Array, Array]:

@@ -34,6 +34,9 @@ def as_data(report: Report) -> dict[str, Any]:
         },
         "largest_step": report.largest_step.tolist() if config.limits.limited else None,
         "noise_gain": report.robustness.noise.tolist() if report.robustness else None,
+        "covers": report.covers,
+        "failures": [{"cause": f.cause, "remedy": f.remedy} for f in report.failures],
+        **{key: value for finding in report.findings for key, value in finding.data.items()},
     }
 
 
@@ -82,6 +85,7 @@ def as_text(report: Report, data: dict[str, Any]) -> str:
     if report.robustness:
         gains = _pairs(report.robustness.noise.max(axis=0), config.signals.sensors)
         rows.append(("Input noise", f"per unit of white noise: {gains}"))
+    rows += [line for finding in report.findings for line in finding.lines]
     if "shortest_window" in data:
         rows.append(("Shortest window", f"{data['shortest_window']:g} s for exact on that step"))
     width = max(len(title) for title, _ in rows) + 2

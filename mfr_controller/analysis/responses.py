@@ -1,4 +1,4 @@
-"""The responses of the linear loop on its own model, simulated with the regulator itself."""
+"""The responses of the linear loop, simulated with the regulator itself."""
 
 from __future__ import annotations
 
@@ -13,20 +13,21 @@ from mfr_controller.control.feedforward import input_room
 from mfr_controller.control.limits import Limits
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.plant.friction import Friction
-from mfr_controller.plant.sampling import Step
+from mfr_controller.plant.sampling import SampledModel, Step
 
 
 class Motion(NamedTuple):
-    """By step first. It is infinite from where the loop has diverged."""
+    """States and inputs, one row per step. The rows after the loop has diverged are infinite."""
 
     x: Array
     u: Array
 
 
 class Experiments:
-    """Runs a design on its own model, with no planning, feedforward or limits."""
+    """Runs a design with no planning, feedforward or limits, by default on its own model."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, plant: SampledModel | None = None) -> None:
+        self.plant = plant or design.sampled
         self._regulator = Regulator(design.linear())
         self._steps: list[Step] = []
 
@@ -39,7 +40,7 @@ class Experiments:
     ) -> Motion:
         """Begin at rest or at `start`, with a step of the reference or of a load on the inputs."""
         regulator = self._regulator
-        sampled, measured = regulator.design.sampled, np.array(regulator.design.measured)
+        sampled, measured = self.plant, np.array(regulator.design.measured)
         n, m, dt = sampled.model.n, sampled.model.m, sampled.dt
         self._steps += [sampled.step(k * dt) for k in range(len(self._steps), samples)]
         regulator.reset()

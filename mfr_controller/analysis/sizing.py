@@ -1,4 +1,4 @@
-"""The reverse question: how short may the window be, given the step and the input limit?"""
+"""The shortest window in which the exact law makes a given step within the input limits."""
 
 from __future__ import annotations
 
@@ -21,12 +21,16 @@ def shortest_window(
 
     `step` has one value per tracked state and starts from rest at zero. With no tracked states it
     is the initial state. The answer is a whole number of steps, and one step less would clip.
+    The step is judged as it stands, even where the file asks for planned moves.
     """
     return shortest_for(load_config(config, overrides), step)
 
 
 def shortest_for(config: Config, step: Any) -> float:
-    """Bisect on N. The peak input falls with N, apart from ripples on a resonant plant."""
+    """Find `shortest_window` for a configuration, by bisection on the window's steps N.
+
+    This relies on the peak input falling with N, as it does but for ripples on a resonant plant.
+    """
     track = config.signals.track
     with located(config.source):
         if not config.limits.limited:

@@ -100,6 +100,14 @@ class Expression:
             return lambda t: apply(left(t), b)
         return lambda t: apply(left(t), right(t))
 
+    def substituted(self, variable: str, value: Expression) -> Expression:
+        """Return the expression with `value` in place of a variable."""
+        if not self.arguments:
+            return value if self.head == variable else self
+        arguments = tuple(argument.substituted(variable, value) for argument in self.arguments)
+        terms = 1 + sum(argument.terms for argument in arguments)
+        return Expression(self.head, arguments, terms, 1 + max(a.depth for a in arguments))
+
     def to_sympy(self, symbols: Mapping[str, Any]) -> Any:
         """Build the same tree in SymPy, with `symbols` in place of the variables."""
         import sympy

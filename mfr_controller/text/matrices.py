@@ -66,6 +66,12 @@ class Matrix:
         flat = [entry for row in self.rows for entry in row]
         return Matrix([flat[i : i + columns] for i in range(0, len(flat), columns)], self.name)
 
+    def held_from(self, time: float) -> Matrix:
+        """Return the matrix that follows this one up to `time`, and then keeps its value."""
+        clock = Expression("min", (Expression("t"), number(time)), terms=3, depth=2)
+        rows = [[entry.substituted("t", clock) for entry in row] for row in self.rows]
+        return Matrix(rows, self.name)
+
     def _not_finite(self, index: tuple[int, int], t: float, variable: str = "t") -> InputError:
         return InputError(
             f"{self.name}, row {index[0] + 1}, column {index[1] + 1}, is not finite at "
