@@ -20,7 +20,8 @@ def differences(config: Config) -> list[str]:
     """Return the keys in which the true plant's dynamics depart from the model's."""
     scenario, keys = config.scenario, []
     for key, true, modelled in zip("AB", scenario.plant.sources, config.model.sources):
-        if true is not modelled and not np.array_equal(true, modelled):
+        constant = isinstance(true, np.ndarray) and isinstance(modelled, np.ndarray)
+        if not (true is modelled or (constant and np.all(true == modelled))):
             keys.append(f"simulation.{key}")
     return [*keys, "simulation.delay"] if scenario.delay != config.delay else keys
 
