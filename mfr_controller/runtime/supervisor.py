@@ -322,7 +322,8 @@ class Supervisor:
             )
         if place is Place.BACK:
             self.warn("back", "Time jumped back: the history is cleared.", now)
-            self.stop(Stop.GAP)
+            self.counts.restarts += self.running
+            self.stop()  # not as after a gap: the load of another timeline says nothing
             self._readings.clear()
             self._index = 0
         elif place is Place.AHEAD:

@@ -9,6 +9,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.config.scenario import Scenario
 from mfr_controller.config.setup import Setup
 from mfr_controller.plant.sampling import SampledModel
+from mfr_controller.simulation.injection import Injector
 from mfr_controller.simulation.trace import Trace
 
 _DIVERGED = 1e15  # times the start, the reference or 1, whichever is largest
@@ -48,6 +49,10 @@ class SimulatedPlant:
         self.index = 0
         self.failure = ""
         self.finished = False
+        injections = getattr(scenario, "injections", ())
+        self._injector = Injector(injections) if injections else None
+        self._readings = np.empty((samples if injections else 0, len(self._measured)))
+        self._inject()
 
     def stamp(self, k: int) -> int:
         """Return the stamp of sample k in nanoseconds. It starts at 1 s, since 0 means no stamp."""
@@ -55,8 +60,7 @@ class SimulatedPlant:
 
     def measure(self) -> Array:
         """Return what the sensors read now."""
-        y = self._z.take(self._measured)
-        return y if self._noise is None else y + self._noise[self.index]
+        return self._readings[self.index].copy() if self._injector else self._sense()
 
     def advance(self, command: Array) -> None:
         """Hold the command for one step."""
@@ -68,6 +72,8 @@ class SimulatedPlant:
             return
         self._on_the_way.append(command)
         u = self._on_the_way.popleft()
+        if self._injector:
+            u = self._injector.input(k, u)
         A, B, E = self._sampled.step(k * self._sampled.dt)
         z = A.dot(z)
         z += B.dot(u + self._friction.offset if self._offset else u)
@@ -75,7 +81,10 @@ class SimulatedPlant:
             z += E.dot(self._loads[k])
         if self._friction.states:
             z -= B.dot(self._coulomb(z, B))
+        if self._injector:
+            self._injector.block(k, self._z, z)
         self._z = z
+        self._inject()
         if not math.hypot(*z.tolist()) < self._bound:
             self.finished = True
             self.failure = f"the state diverged at t = {self.times[k + 1]:g} s"
@@ -85,7 +94,17 @@ class SimulatedPlant:
         done = slice(self.index)
         x = self._states[done]
         y = x[:, self._measured] + (0.0 if self._noise is None else self._noise[done])
+        y = self._readings[done] if self._injector else y
         return Trace(self.times[done], x, self._commands[done], self.references[done], y)
+
+    def _sense(self) -> Array:
+        y = self._z.take(self._measured)
+        return y if self._noise is None else y + self._noise[self.index]
+
+    def _inject(self) -> None:
+        """Fix the present reading, since a sample may be sent twice or not at all."""
+        if self._injector:
+            self._readings[self.index] = self._injector.reading(self.index, self._sense())
 
     def _coulomb(self, z: Array, B: Array) -> Array:
         """Return the friction that stops each velocity within the step, as far as it can."""
