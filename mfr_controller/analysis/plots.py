@@ -33,6 +33,8 @@ def plot_runs(path: Path, runs: Sequence[SimulationResult]) -> None:
     shown.sort()
     estimates = any(run.trace.e is not None for run in runs)
     titles = [signals.states[i] for i in shown] + ["input", "distance from the goal"]
+    learnt = list(dict.fromkeys(name for run in runs for name in run.estimates))
+    titles += [f"estimate of the {name}" for name in learnt]
     figure, axes = _panels(titles + ["error estimate ‖e‖"] * estimates, "t (s)")
     inputs, distance = axes[len(shown) : len(shown) + 2]
     for index, run in enumerate(runs):
@@ -44,6 +46,11 @@ def plot_runs(path: Path, runs: Sequence[SimulationResult]) -> None:
                 t = np.arange(len(run.predicted)) * runs[0].config.dt
                 label = f"gᵀ(t)x(0), {run.config.law}"
                 axis.plot(t, run.predicted[:, i], ":", label=label, **style)
+            if run.plan is not None:
+                t, label = trace.t[: len(run.plan)], f"plan, {run.config.law}"
+                axis.plot(t, run.plan[:, i], ":", color=f"C{index + 5}", label=label, zorder=3)
+        for name, values in run.estimates.items():
+            axes[len(shown) + 2 + learnt.index(name)].plot(trace.t[: len(values)], values, **style)
         inputs.plot(trace.t, trace.u, drawstyle="steps-post", **style)
         error = trace.x[:, list(signals.track)] - trace.r if signals.track else trace.x
         distance.semilogy(trace.t, _size(error), **style)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.load import NOMINAL_STEPS, Config
+from mfr_controller.config.load import NOMINAL_STEPS, Config, most_steps
+from mfr_controller.config.motion import design_motion
 from mfr_controller.config.schema import PARAMETERS
 from mfr_controller.control.design import Design
-from mfr_controller.control.feedforward import Feedforward
+from mfr_controller.control.feedforward import Feedforward, input_room
 from mfr_controller.control.laws.base import Law
 from mfr_controller.control.laws.exact import Exact
-from mfr_controller.control.laws.exact_design import ExactSpec
+from mfr_controller.control.laws.exact_design import ExactSpec, Kernels, design_kernels
 from mfr_controller.control.laws.exact_varying import ExactVarying
 from mfr_controller.control.laws.gain import Gain
 from mfr_controller.control.laws.lqr import IntegralLqr, Lqr
@@ -20,7 +23,8 @@ from mfr_controller.control.laws.trapezoid import Trapezoid
 from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.observers.constant import ConstantObserver
 from mfr_controller.control.observers.varying import VaryingObserver
-from mfr_controller.errors import DesignError, located
+from mfr_controller.control.predictor import Predictor
+from mfr_controller.errors import DesignError, InputError, located
 from mfr_controller.modulation.kernel import default_kernel
 from mfr_controller.motion.design import MotionDesign
 from mfr_controller.motion.steady_states import SteadyStates
@@ -35,13 +39,16 @@ def design(config: Config) -> Design:
     with located(config.source):
         sampled = SampledModel(config.model, config.dt, config.delay)
         R = config.lqr.R if config.law == "lqr" else config.weights.R
-        steady_states = SteadyStates(sampled, config.signals.track, R)
+        # A law that cannot predict across the delay is given targets as if there were none.
+        seen = sampled if config.law in ("exact", "lqr") else SampledModel(config.model, config.dt)
+        steady_states = SteadyStates(seen, config.signals.track, R)
+        law = _law(config, sampled, steady_states)
         return Design(
             sampled=sampled,
             measured=config.signals.measured,
             positions=positions(config.model, config.friction.states),
-            motion=MotionDesign(steady_states),
-            law=_law(config, sampled, steady_states),
+            motion=_motion(config, seen, steady_states, law),
+            law=law,
             steps=config.steps or NOMINAL_STEPS,
             observer=_observer(config, sampled),
             input_stage=Feedforward(config.friction),
@@ -50,6 +57,35 @@ def design(config: Config) -> Design:
             idle=config.safety.command,
             feedback_key=_feedback_key(config),
         )
+
+
+def _motion(
+    config: Config, sampled: SampledModel, steady_states: SteadyStates, law: Law
+) -> MotionDesign:
+    def kernels(steps: int) -> Kernels:
+        if isinstance(law, Exact) and steps == config.steps:
+            return law.kernels
+        if steps > most_steps(config.model):
+            raise InputError(f"Shorten it to {most_steps(config.model) * config.dt:g} s at most.")
+        frozen, nothing = sampled.frozen_at(0.0), np.zeros((0, config.model.n))
+        spec = replace(_exact_spec(config), steps=steps, kernel=None, smooth=False)
+        return design_kernels(frozen, Predictor(frozen), spec, nothing)
+
+    saturates = config.law == "exact" and config.limits.limited
+    room = input_room(config.limits, config.friction) if saturates else None
+    steps = config.steps or NOMINAL_STEPS
+    return design_motion(config.motion, sampled, steady_states, steps, kernels, room)
+
+
+def _exact_spec(config: Config) -> ExactSpec:
+    return ExactSpec(
+        config.steps,
+        config.weights.R,
+        lambda s: config.taper.sample(s, "s")[:, 0, 0],
+        config.weights.Q,
+        config.kernel,
+        config.smooth,
+    )
 
 
 def _feedback_key(config: Config) -> str:
@@ -69,14 +105,7 @@ def _law(config: Config, sampled: SampledModel, steady_states: SteadyStates) -> 
     model = config.model
     match config.law:
         case "exact":
-            spec = ExactSpec(
-                config.steps,
-                config.weights.R,
-                lambda s: config.taper.sample(s, "s")[:, 0, 0],
-                config.weights.Q,
-                config.kernel,
-                config.smooth,
-            )
+            spec = _exact_spec(config)
             if model.varying:
                 return ExactVarying(sampled, spec, steady_states)
             return Exact(sampled, spec, steady_states.outputs)

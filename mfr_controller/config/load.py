@@ -18,6 +18,7 @@ from mfr_controller.config.models import (
     read_model,
     read_period,
 )
+from mfr_controller.config.motion import MotionSettings, read_motion
 from mfr_controller.config.scenario import Scenario, read_scenario
 from mfr_controller.config.schema import MAX_DESIGN_SIZE, MAX_WINDOW_STEPS
 from mfr_controller.config.setup import Setup, read_setup
@@ -68,6 +69,7 @@ class Config(Setup):
     gain: Matrix | None
     sliding: SlidingGains | None
     standstill: Standstill | None
+    motion: MotionSettings
     scenario: Scenario
 
     @property
@@ -142,6 +144,7 @@ def make_config(
             sliding=_sliding(values, n, m)
             if law == "sliding" or "sliding.gain" in values
             else None,
+            motion=read_motion(values, setup.signals),
             standstill=read_standstill(values, model, setup, steps or NOMINAL_STEPS),
             scenario=read_scenario(values, model, setup.signals, steps * dt, delay, friction),
         )

@@ -12,6 +12,7 @@ from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
 from mfr_controller.config.signals import Signals
 from mfr_controller.config.values import Values
 from mfr_controller.errors import InputError
+from mfr_controller.motion.following import MOST_ORDERS
 from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.model import LinearModel
 from mfr_controller.text.matrices import Matrix
@@ -25,6 +26,8 @@ class Scenario:
     x0: Array
     steps: int  # a run has one more sample than this, since both ends count
     reference: Matrix | None
+    derivatives: int  # how many are sent with the reference
+    reference_period: float  # zero sends it whenever it changes
     disturbance: Matrix
     noise: Array
     seed: int
@@ -68,6 +71,12 @@ def read_scenario(
         raise InputError(
             "simulation.reference is set, but no state follows it. Name one in controller.track."
         )
+    derivatives = values.integer("simulation.derivatives")
+    if derivatives >= MOST_ORDERS:
+        raise InputError(
+            f"simulation.derivatives is {derivatives}. Give at most {MOST_ORDERS - 1}."
+        )
+    streamed = derivatives > 0 or values.boolean("controller.stream")
     noise = values.vector("simulation.noise", len(signals.measured), "measured state")
     if (noise < 0).any():
         raise InputError("simulation.noise is negative. Give a standard deviation.")
@@ -80,6 +89,8 @@ def read_scenario(
         x0=np.ravel(values.signal("simulation.x0", n, "state", ())()),
         steps=round(duration / dt),
         reference=reference,
+        derivatives=derivatives,
+        reference_period=values.number("simulation.reference_period", dt * streamed),
         disturbance=values.signal("simulation.disturbance", n, "state"),
         noise=noise,
         seed=values.integer("simulation.seed"),

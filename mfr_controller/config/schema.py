@@ -85,6 +85,22 @@ _ALL = (
     _P("controller.smooth", "boolean", "", False,
        "Give the exact law kernels that are stiffer against loads, pass on less noise, and have a "
        "constant cost when exported as C.", live=True),
+    _P("controller.move_time", "number", "s", None,
+       "Plan each setpoint step to take this long, or longer where the limits ask for it. 0 is as "
+       "fast as they allow. T then governs only the feedback.", live=True),
+    _P("controller.x_max", "vector", "state", None,
+       "An upper limit for each state, which planned moves keep; inf for none. Setting it turns "
+       "planning on.", live=True),
+    _P("controller.x_min", "vector", "state", None,
+       "The lower limits, by default −x_max.", live=True),
+    _P("controller.rate_max", "vector", "state/s", None,
+       "A limit on each state's rate of change, which planned moves keep; inf for none. Setting "
+       "it turns planning on.", live=True),
+    _P("controller.stream", "boolean", "", False,
+       "The references are samples of a moving target, such as a joystick's."),
+    _P("controller.tolerance", "vector", "state", None,
+       "Per tracked state: the band within which the motion counts as settled. By default 2 % of "
+       "the move, and at least 0.001 and the deadband.", live=True),
     _P("controller.deadband", "vector", "state", 0.0,
        "Per tracked state: within this distance of its reference, a shaft that stands still keeps "
        "its command. It ends hunting under stiction."),
@@ -151,7 +167,12 @@ _ALL = (
     _P("simulation.duration", "number", "s", None,
        "The length of the run. By default five windows, or else 10 s."),
     _P("simulation.reference", "vector", "state", 0.0,
-       "One expression in t per tracked state."),
+       "One expression in t per tracked state, such as step(t, 1), 0.5*t or sin(3*t)."),
+    _P("simulation.derivatives", "integer", "", 0,
+       "How many derivatives of simulation.reference are sent with it."),
+    _P("simulation.reference_period", "number", "s", None,
+       "Send the reference once in this time. By default that is each step for a stream or with "
+       "derivatives, and otherwise whenever it changes."),
     _P("simulation.disturbance", "vector", "state/s", 0.0,
        "One expression in t per state, added to ẋ."),
     _P("simulation.A", "matrix", "", None, "The true A, by default the model's."),

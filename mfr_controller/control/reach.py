@@ -1,4 +1,4 @@
-"""Whether the limits on the commands let the plant hold a reference."""
+"""Whether the limits let the plant hold a reference."""
 
 from __future__ import annotations
 
@@ -11,19 +11,17 @@ from mfr_controller.motion.target import Target
 
 
 class OutOfReach(InputError):
-    """Holding a reference takes a command beyond the limits."""
+    """Holding a reference takes a command or a state beyond its limits."""
 
 
 def require_reach(design: Design, reference: Array, t: float) -> Target:
     """Return the steady state of a reference, or raise InputError if the plant cannot hold it."""
     design.steady_states.require_rest(reference)
     target = design.steady_states.at(t, reference)
-    if (beyond := _beyond_limits(design, target)) is not None:
-        index, value = beyond
-        low, high = design.limits.pairs[index]
+    if obstacle := _obstacle(design, target):
         raise OutOfReach(
-            f"Holding the reference {reference.tolist()} takes u{index + 1} = {value:.6g}, "
-            f"outside its limits of {low:g} to {high:g}. Ask for less, or widen them."
+            f"Holding the reference {reference.tolist()} takes {obstacle}. "
+            "Ask for less, or widen them."
         )
     return target
 
@@ -41,7 +39,7 @@ def nearest_reach(design: Design, reference: Array, present: Array, t: float) ->
         base = np.where(fixed, reference, speeds)
 
         def holds(share: float, base: Array = base) -> bool:
-            return _beyond_limits(design, steady.at(t, base + share * (reference - base))) is None
+            return not _obstacle(design, steady.at(t, base + share * (reference - base)))
 
         if holds(0.0):
             low, high = 0.0, 1.0
@@ -52,11 +50,21 @@ def nearest_reach(design: Design, reference: Array, present: Array, t: float) ->
     return None
 
 
-def _beyond_limits(design: Design, target: Target) -> tuple[int, float] | None:
-    """Return the first input whose steady command is outside its limits, and that command."""
+def _obstacle(design: Design, target: Target) -> str:
+    """Name the first command or state of a steady state that is outside its limits, if any."""
     command = design.input_stage.steady_command(target).tolist()
     for index, (value, (low, high)) in enumerate(zip(command, design.limits.pairs)):
         slack = 1e-9 * min(abs(value) + 1e-3, high - low)
         if not low - slack <= value <= high + slack:
-            return index, value
-    return None
+            return f"u{index + 1} = {value:.6g}, outside its limits of {low:g} to {high:g}"
+    limits = design.motion.limits
+    if limits.requested:
+        slack = 1e-9 * abs(target.x).max()
+        for i in np.flatnonzero(
+            (target.x < limits.x_min - slack) | (target.x > limits.x_max + slack)
+        ):
+            return (
+                f"{design.sampled.model.states[i]} to {target.x[i]:.6g}, outside controller.x_min "
+                f"and controller.x_max ({limits.x_min[i]:g} to {limits.x_max[i]:g})"
+            )
+    return ""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mfr_controller.arrays import Array, finite_vector
+from mfr_controller.arrays import Array
+from mfr_controller.control.arrival import Arrival
 from mfr_controller.control.design import Design
 from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.control.laws.base import RunningLaw
@@ -14,6 +15,12 @@ from mfr_controller.control.observers.base import RunningObserver
 from mfr_controller.control.reach import require_reach
 from mfr_controller.control.standstill import RunningStandstill
 from mfr_controller.errors import MfrError
+from mfr_controller.motion.generator import MotionGenerator
+from mfr_controller.motion.path import Path
+from mfr_controller.motion.reference import Reference
+from mfr_controller.motion.target import Target
+
+_LEAST_ROOM = 0.25  # the share of the input that a plan counts on, however large the load seems
 
 
 class Handover(NamedTuple):
@@ -52,11 +59,19 @@ class Regulator:
         """Whether a shaft that stands still was held to its stall input in the last step."""
         return self.started and self._standstill is not None and self._standstill.stalled
 
+    @property
+    def settled(self) -> bool:
+        """Whether the motion has ended, with the tracked states within their tolerance."""
+        if not self.started or self.motion.active:
+            return False
+        return self._arrival.within(self.x, self.target.x, self.design.motion)
+
     def reset(self, handover: Handover | None = None) -> None:
         """Forget the history and the reference. The next step starts afresh, from `handover`."""
         self.started, self._handover = False, handover or Handover()
-        self.target = self.goal = self.design.steady_states.origin
-        self._reference = self.goal.reference.tolist()
+        self.motion = MotionGenerator(self.design.motion)
+        self.target = self.motion.goal
+        self._setpoint: list[float] | None = self.target.reference.tolist()
 
     def handover(self) -> Handover:
         """Return all that another design of this plant needs in order to carry on from here."""
@@ -66,22 +81,41 @@ class Regulator:
 
     def retune(self, design: Design) -> None:
         """Carry on, with the history, under a design that has the same feedback."""
-        self.design = design
+        old, self.design, self.motion.design = self.design, design, design.motion
         if self.started:
             self.input_stage.limits = design.limits
+        same = old.limits.pairs == design.limits.pairs and old.motion.limits.same(
+            design.motion.limits
+        )
+        if self.motion.move is not None and not same:
+            self._go(self.motion.goal)
 
-    def aim(self, reference: Any, t: float) -> None:
-        """Follow a reference. If the plant cannot hold it, raise InputError and change nothing."""
-        values = finite_vector(reference, len(self._reference), "The reference", "tracked state")
-        if values.tolist() != self._reference:
-            self.target = self.goal = require_reach(self.design, values, t)
-            self._reference = values.tolist()
+    def aim(self, reference: Reference, t: float, sampled: float) -> None:
+        """Follow a reference from the step at t. Its values held at the time `sampled`.
 
-    def hold(self, reference: Array, t: float) -> None:
-        """Follow the rest that is nearest to a reference, which is never refused."""
+        If the plant cannot hold those values, raise InputError and change nothing.
+        """
+        design, values = self.design, reference[0]
+        moving = len(reference) > 1 or design.motion.stream
+        if not moving and values == self._setpoint:
+            return
+        goal = None
+        if not (moving and design.motion.unbounded):
+            goal = require_reach(design, np.array(values), t)
+        if moving and self.motion.arrive(reference, sampled):
+            self._leave_setpoint()
+        elif values != self._setpoint:
+            self._go(goal or design.steady_states.at(t, np.array(values)))
+
+    def hold(self, reference: Array, t: float, *, plan: bool = True) -> None:
+        """Go to the rest that is nearest to a reference, which is never refused."""
         steady = self.design.steady_states
-        self.target = self.goal = steady.at(t, steady.nearest(reference))
-        self._reference = self.goal.reference.tolist()
+        self._go(steady.at(t, steady.nearest(reference)), plan=plan)
+
+    def follow(self, path: Path) -> None:
+        """Follow a path, whose reach the caller has checked, and then hold its final values."""
+        self.motion.follow(path)
+        self._leave_setpoint()
 
     def propose(self, y: Array, t: float) -> Array:
         """Return the command for a finite measurement, which the caller must leave unchanged.
@@ -94,9 +128,12 @@ class Regulator:
                 x = self._start(x, y, t)
             elif self._observer is not None:
                 x = self._observer(y, t)
-            if self._drifting:
+            if self.motion.active:
+                self.target = self.motion.step(t, x, lambda goal: self._begin_move(x, t, goal))
+            elif self._drifting:
                 self.target = self.design.steady_states.at(t, self.target.reference)
             self.x, target = x, self.target
+            self._arrival.step(x)
             self._wanted = wanted = self.law.command(x, t, target)
             u = self.input_stage.command(wanted, x, t, target)
         except MfrError:
@@ -137,5 +174,41 @@ class Regulator:
         self.law = design.law.start(x, t, held, load)
         self.input_stage = design.input_stage.start(design, x, t, held, previous)
         self._standstill = RunningStandstill(design.standstill) if design.standstill else None
+        self.input, self._arrival = held, Arrival(design, x)
+        self._arrival.begin(self._step_takes())
         self.started, self._handover = True, Handover()
         return x
+
+    def _go(self, goal: Target, *, plan: bool = True) -> None:
+        self.motion.go(goal, plan=plan)
+        self._setpoint = goal.reference.tolist()
+        if not self.motion.active:
+            self.target = goal
+        if self.started:
+            self._arrival.begin(self._step_takes())
+
+    def _leave_setpoint(self) -> None:
+        if self.started and self._setpoint is not None:
+            self._arrival.begin(0)
+        self._setpoint = None
+
+    def _step_takes(self) -> int:
+        """Return the steps that a setpoint step takes at least, apart from any plan."""
+        return 0 if self.design.motion.limits.requested else self.design.steps
+
+    def _begin_move(self, x: Array, t: float, goal: Target) -> tuple[Array, Array, Array]:
+        """Return the state z from which a planned move begins, and the range of its input."""
+        design, sampled, before = self.design, self.design.motion.sampled, self.target
+        (A, B, _), z = sampled.step(t), self.law.abandon_move()
+        if z is None and before.moving:
+            z = A.dot(before.z) + B.dot(before.u)
+        elif z is None:
+            z = sampled.lift(x, self.input)
+            for _ in range(sampled.whole):
+                z = A.dot(z) + B.dot(self.input)
+        low, high = self.input_stage.room(x, goal.x)
+        if (load := self.law.load()) is not None and load.any():
+            taken = design.holding_input(x, t, load) - design.holding_input(x, t, 0 * load)
+            low = np.minimum(low - taken, _LEAST_ROOM * low)
+            high = np.maximum(high - taken, _LEAST_ROOM * high)
+        return z, low, high

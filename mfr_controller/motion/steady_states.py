@@ -66,6 +66,19 @@ class SteadyStates:
         x, u = both[: self._n], both[self._n :]
         return Target(reference, x, u, self._sampled.lift(x, u))
 
+    def moves(self, state: int) -> bool:
+        """Return whether this state's value at rest depends on the reference."""
+        sizes = abs(self._gain[: self._n]).max(axis=1) / self._scale
+        return bool(sizes[state] > RANK * sizes.max())
+
+    @property
+    def effortless(self) -> bool:
+        """Whether the plant rests at every reference, and with no input."""
+        if self.varying or not self.track or len(self.outputs) < len(self.track):
+            return False
+        states = abs(self._gain[: self._n] / self._scale[:, None]).max()
+        return bool(abs(self._gain[self._n :]).max() <= RANK * states)
+
     def frozen(self, sampled: SampledModel) -> SteadyStates:
         """Return the same targets for a frozen copy of the model."""
         return SteadyStates(sampled, self._track, self._effort.T @ self._effort)

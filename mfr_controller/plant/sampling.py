@@ -35,15 +35,15 @@ class SampledModel:
         scale = balance(model.at(0.0)[0])
         self._balance, self._identity = scale / scale[:, None], np.eye(model.n)
         with np.errstate(all="ignore"):
-            self._first = self._compute(0.0)
-        if not all(np.isfinite(matrix).all() for matrix in self._first):
+            self.first = self._compute(0.0)
+        if not all(np.isfinite(matrix).all() for matrix in self.first):
             raise DesignError(
                 "The model overflows within one step. Check model.A, or shorten controller.dt."
             )
 
     def step(self, t: float = 0.0) -> Step:
         """Return the step from t to t + Δt."""
-        return self._compute(t) if self.model.varying else self._first
+        return self._compute(t) if self.model.varying else self.first
 
     def frozen_at(self, t: float) -> SampledModel:
         """Return the constant model that repeats the step at t."""
@@ -55,7 +55,7 @@ class SampledModel:
 
     def step_response(self, steps: int) -> Array:
         """Return the state, by input, after a unit input has acted for so many steps from rest."""
-        (A, B, _), m = self._first, self.model.m
+        (A, B, _), m = self.first, self.model.m
         both = np.block([[A, B], [np.zeros((m, self.size)), np.eye(m)]])
         return np.linalg.matrix_power(both, steps)[: self.size, self.size :]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.control.design import Design
 from mfr_controller.control.reach import OutOfReach, nearest_reach, require_reach
 from mfr_controller.control.regulator import Regulator
+from mfr_controller.motion.path import Path
 from mfr_controller.motion.reference import Reference
 from mfr_controller.runtime.command_source import CommandSource, Stop
 from mfr_controller.runtime.gap_predictor import GapPredictor
@@ -42,6 +44,8 @@ class BumplessRegulator(CommandSource):
     def swap(self, design: Design) -> None:
         """Pass to another design of the same plant. Its limits hold at once."""
         old = self.regulator
+        for outgoing, *_ in self._outgoing:
+            outgoing.retune(_with_limits(outgoing.design, design))
         if design.feedback_key and design.feedback_key == old.design.feedback_key:
             old.retune(design)
             return
@@ -52,8 +56,11 @@ class BumplessRegulator(CommandSource):
         if self._outgoing and self._count <= self._outgoing[-1].fade_begins:
             # The replaced design had not started to command, so drop it.
             old = self._outgoing.pop().regulator
+        old.retune(_with_limits(old.design, design))
         self.regulator.reset(old.handover())
-        self.regulator.hold(old.goal.reference, self._t)
+        self.regulator.hold(old.motion.reference, self._t)
+        if old.motion.path is not None:
+            self.regulator.follow(old.motion.path)
         steps = design.steps + (design.observer.steps if design.observer else 0)
         fade = self._count + 2 * steps
         self._outgoing.append(_Outgoing(old, fade, fade + steps // 2 + 1))
@@ -64,7 +71,10 @@ class BumplessRegulator(CommandSource):
         self._outgoing.clear()
         self._gaps.clear()
         self.regulator.reset(self._last_load.start())
-        self.regulator.hold(design.rest_near(y, t)[list(design.steady_states.track)], t)
+        track = list(design.steady_states.track)
+        self.regulator.hold(
+            design.rest_near(y, t)[track], t, plan=not design.positions[track].all()
+        )
 
     def stop(self, why: Stop) -> None:
         if self._running:
@@ -79,26 +89,39 @@ class BumplessRegulator(CommandSource):
         command = self._last_load.command
         return None if command is None else self.regulator.design.limits.clip(command)
 
-    def aim(self, reference: Reference, t: float, allowed: Callable[[Array], None]) -> str:
-        regulator, values, warning = self.regulator, reference.values, ""
-        design = regulator.design
+    def aim(
+        self, reference: Reference, t: float, sampled: float, allowed: Callable[[Array], None]
+    ) -> str:
+        design, values, warning = self.regulator.design, np.array(reference[0]), ""
         try:
             goal = require_reach(design, values, t)
         except OutOfReach as error:
-            nearest = nearest_reach(design, values, regulator.goal.reference, t)
+            nearest = nearest_reach(design, values, self.regulator.motion.reference, t)
             if nearest is None:
                 raise
-            goal = design.steady_states.at(t, nearest)
+            goal, reference = design.steady_states.at(t, nearest), [nearest.tolist()]
             warning = f"{error} Going to {[float(f'{value:.6g}') for value in nearest]} instead."
         allowed(goal.x)
-        self._hold(goal.reference, t)
+        for regulator in self._regulators():
+            regulator.aim(reference, t, sampled)
         return warning
 
+    def follow(self, path: Path) -> None:
+        """Follow a path, whose reach the caller has checked, and then hold its final values."""
+        for regulator in self._regulators():
+            regulator.follow(path)
+
+    def hold(self, reference: Array, t: float) -> None:
+        """Go to the rest that is nearest to a reference, which is never refused."""
+        for regulator in self._regulators():
+            regulator.hold(reference, t)
+
     def come_to_rest(self, t: float) -> bool:
-        design, goal = self.regulator.design, self.regulator.goal.reference
+        design, goal = self.regulator.design, self.regulator.motion.reference
         rest = np.where(design.positions[list(design.steady_states.track)], goal, 0.0)
-        self._hold(rest, t)
-        return bool((rest != goal).any())
+        if turning := bool((rest != goal).any()):
+            self.hold(rest, t)
+        return turning
 
     def step(self, y: Array | None, t: float, sent: Array | None = None) -> Array:
         regulator = self.regulator
@@ -124,15 +147,17 @@ class BumplessRegulator(CommandSource):
     def _commanding(self) -> Regulator:
         return self._outgoing[0].regulator if self._outgoing else self.regulator
 
-    def _hold(self, reference: Array, t: float) -> None:
-        if reference.tolist() != self.regulator.goal.reference.tolist():
-            for regulator in (self.regulator, *(old.regulator for old in self._outgoing)):
-                regulator.hold(reference, t)
+    def _regulators(self) -> list[Regulator]:
+        return [self.regulator, *(old.regulator for old in self._outgoing)]
 
     def _blend(self, newest: Array, y: Array, t: float) -> Array:
         """Fade from each design's command to the next one's, and drop those that have faded out."""
         commands = [old.regulator.propose(y, t) for old in self._outgoing] + [newest]
         self.saturated = self._commanding().saturated
+        last = self._outgoing[-1]
+        if self._count <= last.fade_begins and any(r.motion.move for r in self._regulators()):
+            # Each design plans the move for itself, so wait until all are at the goal.
+            self._outgoing[-1] = _Outgoing(last.regulator, last.fade_begins + 1, last.fade_ends + 1)
         u, done = commands[0], 0
         for index, (_, begin, end) in enumerate(self._outgoing):
             share = min(max((self._count - begin) / (end - begin), 0.0), 1.0)
@@ -142,3 +167,10 @@ class BumplessRegulator(CommandSource):
         limited = self.regulator.design.limits.clip(u)
         self.saturated |= limited is not u
         return limited
+
+
+def _with_limits(old: Design, new: Design) -> Design:
+    """Return the old design under the new one's limits, which hold at once."""
+    same_delay = old.sampled.delay == new.sampled.delay
+    motion = new.motion if same_delay else replace(old.motion, limits=new.motion.limits)
+    return replace(old, limits=new.limits, motion=motion)

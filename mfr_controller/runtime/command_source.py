@@ -42,10 +42,13 @@ class CommandSource(ABC):
         """Return the command that balances the last known load, for `safety.stop: hold`."""
         return None
 
-    def aim(self, reference: Reference, t: float, allowed: Callable[[Array], None]) -> str:
-        """Follow a reference, or raise InputError. Return a warning if it had to be changed.
+    def aim(
+        self, reference: Reference, t: float, sampled: float, allowed: Callable[[Array], None]
+    ) -> str:
+        """Follow a reference from t, or raise InputError. Return a warning if it had to be changed.
 
-        `allowed` raises InputError for a state to which the plant must not be sent.
+        Its values held at the time `sampled`. `allowed` raises InputError for a state to which the
+        plant must not be sent.
         """
         raise InputError("This node follows no reference.")
 

@@ -13,6 +13,7 @@ from mfr_controller.config.load import load_config, make_config
 from mfr_controller.control.design import Design
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import InputError
+from mfr_controller.motion.reference import read_reference
 from mfr_controller.plant.model import as_model
 
 
@@ -21,6 +22,7 @@ class Controller:
 
     def __init__(self, design: Design) -> None:
         self._regulator, self._sensors = Regulator(design), len(design.measured)
+        self._tracked = len(design.steady_states.track)
 
     @property
     def dt(self) -> float:
@@ -32,7 +34,12 @@ class Controller:
         """The error estimate e = ⟨λ,x⟩ − ⟨v,u⟩ of a window law after the last step, or None."""
         return self._regulator.error()
 
-    def step(self, x: Any, t: float, reference: Any = None) -> Array:
+    @property
+    def settled(self) -> bool:
+        """Whether the motion has ended, with the tracked states within `controller.tolerance`."""
+        return self._regulator.settled
+
+    def step(self, x: Any, t: float, reference: Any = None, derivatives: Any = None) -> Array:
         """Return the m inputs to apply, already limited.
 
         Parameters
@@ -43,6 +50,8 @@ class Controller:
             The time of the sample on the model's clock. Each call is `dt` after the last.
         reference : array_like, optional
             One value per tracked state. It starts at zero, and stays until another is given.
+        derivatives : sequence of array_like, optional
+            The reference's first, second and further derivatives at t, for a target that moves.
 
         Raises
         ------
@@ -57,7 +66,9 @@ class Controller:
         if not math.isfinite(t):
             raise InputError(f"The time is {t}. Give a finite one.")
         if reference is not None:
-            regulator.aim(reference, t)
+            regulator.aim(read_reference(reference, derivatives, self._tracked), t, t)
+        elif derivatives is not None:
+            raise InputError("There are derivatives, but no reference. Give its values too.")
         u = regulator.propose(y, t)
         regulator.apply(u)
         return u.copy()

@@ -6,10 +6,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from mfr_controller.arrays import finite_vector
 from mfr_controller.config.setup import Setup
 from mfr_controller.errors import InputError, MfrError
-from mfr_controller.motion.reference import Reference
+from mfr_controller.motion.reference import Reference, read_reference
 from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.protection import Bounds
 
@@ -36,13 +35,12 @@ class ReferenceGate:
         try:
             if not self._size:
                 raise InputError("No state follows it. Name one in controller.track.")
-            vector = finite_vector(values, self._size, "The reference", "tracked state")
+            reference = read_reference(values, derivatives, self._size)
         except MfrError as error:
             self.drop(str(error), now)
             return
-        reference = Reference(vector, derivatives, sampled)
-        if self._follow(reference, t, now) and not running:
-            self._waiting, self._waiting_since = reference._replace(time=None), now
+        if self._follow(reference, t, sampled, now) and not running:
+            self._waiting, self._waiting_since = reference, now
 
     def drop(self, reason: str, now: float) -> None:
         self._warn("reference", f"Dropped a reference. {reason}", now)
@@ -51,7 +49,7 @@ class ReferenceGate:
         """Control has started afresh at t, so give it the reference that was waiting."""
         waiting, self._waiting, self.deadline = self._waiting, None, math.inf
         if waiting is not None and now - self._waiting_since <= self._timeout:
-            self._follow(waiting, t, now)
+            self._follow(waiting, t, t, now)
 
     def expire(self, t: float, now: float) -> None:
         """Call this once t is past `deadline`."""
@@ -60,9 +58,9 @@ class ReferenceGate:
             text = f"No reference for {self._timeout:g} s (safety.reference_timeout)"
             self._warn("silence", f"{text}: coming to rest.", now)
 
-    def _follow(self, reference: Reference, t: float, now: float) -> bool:
+    def _follow(self, reference: Reference, t: float, sampled: float, now: float) -> bool:
         try:
-            warning = self._source.aim(reference, t, self._bounds.require_within)
+            warning = self._source.aim(reference, t, sampled, self._bounds.require_within)
         except MfrError as error:
             self.drop(str(error), now)
             return False

@@ -13,10 +13,12 @@ from mfr_controller.config.load import Config
 from mfr_controller.control.design import Design
 from mfr_controller.control.reach import require_reach
 from mfr_controller.errors import located
+from mfr_controller.motion.target import Target
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.protection import Bounds
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.simulation.plant import SimulatedPlant
+from mfr_controller.simulation.references import ReferenceSchedule
 from mfr_controller.simulation.trace import Trace
 
 
@@ -25,6 +27,8 @@ class SimulationResult:
     config: Config
     trace: Trace
     predicted: Array | None  # the transient xr + gᵀ(t) (x(0) − xr) over the first window
+    plan: Array | None  # the target state at each sample, where a plan or a path gave one
+    estimates: dict[str, Array]  # what the controller had learnt, by sample and input
     failure: str  # why the run ended early or in a fault, or ""
 
 
@@ -36,20 +40,24 @@ class Simulation:
         bounds = Bounds(config)
         with located(config.source):
             self._plant = plant = SimulatedPlant(config.scenario, config)
-            self._moves = dict.fromkeys(np.flatnonzero(plant.new_reference).tolist())
+            self._references = references = ReferenceSchedule(config.scenario, plant.times)
+            self._moves = dict.fromkeys(np.flatnonzero(references.due).tolist())
             for k in self._moves:
                 with located(f"simulation.reference at t = {plant.times[k]:g}: "):
-                    goal = require_reach(designed, plant.references[k], plant.times[k])
+                    goal = require_reach(designed, references.values[k], plant.times[k])
                     bounds.require_within(goal.x)
         self._source = BumplessRegulator(designed, hold=config.safety.hold)
         self._supervisor = Supervisor(self._source, config, lambda _: None)
+        self._delay = designed.motion.sampled.whole
         self._errors: list[Array] = []
+        self._targets: list[Target] = []
+        self._estimates: list[dict[str, Array]] = []
         self._predicted: Array | None = None
 
     def run(
         self, progress: Callable[[range], Iterable[int]] = iter, *, errors: bool = False
     ) -> SimulationResult:
-        """Close the loop. `errors` also keeps the law's error estimate, which takes longer."""
+        """Close the loop. `errors` also keeps the plan and the controller's estimates."""
         plant = self._plant
         with located(self._config.source):
             for k in progress(range(len(plant.times))):
@@ -66,16 +74,24 @@ class Simulation:
         short = len(trace.t) <= scenario.steps
         return self._result(trace, f"the run ended at t = {trace.t[-1]:g} s" if short else "")
 
-    def _step(self, k: int, y: Array, errors: bool) -> Array:
+    def _step(self, k: int, y: Array, details: bool) -> Array:
         supervisor, plant, regulator = self._supervisor, self._plant, self._source.regulator
         if k in self._moves:
-            supervisor.reference(plant.references[k], 0.0)
+            values, derivatives = self._references.at(k)
+            supervisor.reference(values, 0.0, derivatives)
         command = supervisor.sample(y, plant.stamp(k), 0.0, lockstep=True)
-        if k == 0 and (transient := regulator.design.law.transient()) is not None:
-            rest = regulator.goal.x
+        if (
+            k == 0
+            and not regulator.motion.active
+            and (transient := regulator.design.law.transient()) is not None
+        ):
+            rest = regulator.target.x
             self._predicted = rest + transient @ (self._config.scenario.x0 - rest)
-        if errors and (error := regulator.error()) is not None:
-            self._errors.append(error)
+        if details:
+            self._targets.append(regulator.target)
+            self._estimates.append(regulator.estimates())
+            if (error := regulator.error()) is not None:
+                self._errors.append(error)
         return supervisor.command if command is None else command
 
     def _result(self, trace: Trace, failure: str) -> SimulationResult:
@@ -84,7 +100,20 @@ class Simulation:
         if self._supervisor.fault:
             t, reason = self._supervisor.t, self._supervisor.last_fault.removesuffix(".")
             failure = f"a fault latched at t = {t:g} s: {reason}"
-        return SimulationResult(self._config, trace, self._predicted, failure)
+        estimates = {
+            name: np.array([each.get(name, np.nan * first) for each in self._estimates])
+            for name, first in next(iter(self._estimates), {}).items()
+        }
+        return SimulationResult(
+            self._config, trace, self._predicted, self._plan(), estimates, failure
+        )
+
+    def _plan(self) -> Array | None:
+        if not any(target.moving for target in self._targets):
+            return None
+        # A target is for the step at which its command acts.
+        states, delay = [target.x for target in self._targets], self._delay
+        return np.array(states[:1] * delay + states)[: len(states)]
 
 
 def simulate(config: Config) -> SimulationResult:

@@ -17,7 +17,6 @@ class Law(ABC):
     Inputs are as the linear model takes them. Limits and feedforward are added by the Regulator.
     """
 
-    predicts_delay = False  # whether its Target is for the step at which the command will act
     finds_steady_state = False  # whether it needs only the reference of a steady Target
 
     @abstractmethod

@@ -22,8 +22,6 @@ class Exact(Law):
         uₖ = (ur + K zr) − K pₖ + Σⱼ (Uⱼ + K Ψⱼ) wₖ₋ⱼ
     """
 
-    predicts_delay = True
-
     def __init__(self, sampled: SampledModel, spec: ExactSpec, outputs: Array) -> None:
         """`outputs` are the combinations of states that are held against a constant load."""
         self.predictor = Predictor(sampled)

@@ -30,7 +30,7 @@ class ExactVarying(Law):
     miss = Φ(k+N, k) xₖ + G·plan − xr,    plan −= φ Gᵀ (G φ Gᵀ)⁻¹ miss
     """
 
-    predicts_delay = finds_steady_state = True
+    finds_steady_state = True
 
     def __init__(self, sampled: SampledModel, spec: ExactSpec, steady_states: SteadyStates) -> None:
         self.sampled, self.steady_states = sampled, steady_states

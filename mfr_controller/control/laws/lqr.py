@@ -22,8 +22,6 @@ _LOAD_STEPS = 50  # the load that a restart begins from is the mean over so many
 class Lqr(Law):
     """uₖ = ur − K (pₖ − zr), on the state p at which the command will act."""
 
-    predicts_delay = True
-
     def __init__(self, sampled: SampledModel, Q: Array, R: Array) -> None:
         sampled = SampledModel(sampled.model.frozen_at(0.0), sampled.dt, sampled.delay)
         self.predictor, self.n = Predictor(sampled), sampled.model.n

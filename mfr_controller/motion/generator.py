@@ -1,0 +1,118 @@
+"""The running source of motion, which hands the law one Target per step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.motion.design import MotionDesign
+from mfr_controller.motion.move import Move
+from mfr_controller.motion.path import Path
+from mfr_controller.motion.reference import Reference
+from mfr_controller.motion.stream import BareStream, DerivativeStream
+from mfr_controller.motion.target import Target
+
+_LONGEST_GAP = 0.25  # seconds, or one window if that is longer, between samples of a stream
+
+# Gives the state z from which a move to a goal begins, and the least and greatest input for it.
+BeginMove = Callable[[Target], tuple[Array, Array, Array]]
+
+
+class MotionGenerator:
+    """Follows a setpoint, with or without a planned move, or else a path.
+
+    While `active` is false, the target is `goal` and `step` need not be called.
+    """
+
+    def __init__(self, design: MotionDesign) -> None:
+        self.design = design
+        sampled, longest = design.sampled, max(design.window, _LONGEST_GAP)
+        self._derivatives = DerivativeStream(sampled.dt, longest, sampled.delay)
+        self._bare = BareStream(sampled.dt, longest, sampled.delay, design.window / 10)
+        self._track = np.array(design.steady_states.track, int)
+        self._n, self._size = sampled.model.n, sampled.size
+        self._goal: Target = design.steady_states.origin
+        self._left: Array | None = None  # the setpoint before this one, until the step is judged
+        self.path: Path | None = None
+        self.move: Move | None = None
+        self.active = self._unjudged = design.planner is not None
+
+    @property
+    def reference(self) -> Array:
+        """The values at which the present motion ends."""
+        return self._goal.reference if self.path is None else self.path.final
+
+    @property
+    def goal(self) -> Target:
+        """The steady state in which the present motion ends."""
+        if self.path is None:
+            return self._goal
+        steady = self.design.steady_states
+        return steady.at(0.0, steady.nearest(self.path.final))
+
+    def go(self, goal: Target, *, plan: bool = True) -> None:
+        """Make this steady state the setpoint. Whether to plan is judged at the next step."""
+        if not self._unjudged:
+            self._left = self._goal.reference if self.path is None else None
+        self._goal, self.path = goal, None
+        self.active = self._unjudged = plan and self.design.planner is not None
+        if not self.active:
+            self.move = None
+
+    def follow(self, path: Path) -> None:
+        self.path, self.move, self.active, self._unjudged = path, None, True, False
+
+    def arrive(self, rows: Reference, time: float) -> bool:
+        """Take a reference and its derivatives. Return False if it is only a setpoint."""
+        path: Path | None = None
+        if len(rows) > 1:
+            path = self._derivatives(rows, time)
+            if not any(map(any, rows[1:])):
+                return False
+        elif self.design.stream:
+            path = self._bare(np.array(rows[0]), time)
+        if path is not None:
+            self.follow(path)
+        return path is not None
+
+    def step(self, t: float, x: Array, begin: BeginMove) -> Target:
+        """Return the target for the step at t, at which the plant is in the state x."""
+        design, path, begins = self.design, self.path, False
+        if path is not None:
+            ahead = t + design.sampled.delay
+            if ahead < path.ends:
+                rows = path.derivatives(ahead)[: len(design.gains)]
+                both = design.gains[len(rows) - 1].dot(rows.ravel())
+                return self._moving(t, both[: self._size], both[self._size :], False)
+            steady = design.steady_states
+            self.go(steady.at(t, steady.nearest(path.final)), plan=not path.lands)
+        if self._unjudged:
+            self._unjudged = False
+            if design.planner is not None and self._needs_plan(x):
+                z, low, high = begin(self._goal)
+                self.move, begins = design.planner.start(z, self._goal, low, high, self.move), True
+        if self.move is not None and (planned := self.move.step()) is not None:
+            return self._moving(t, *planned, begins)
+        self.move, self.active = None, False
+        return self._goal._replace(begins_plan=True) if begins else self._goal
+
+    def _needs_plan(self, x: Array) -> bool:
+        """With no limits of the user's, plan only a step that would overshoot."""
+        safe, goal = self.design.safe_steps, self._goal.reference
+        if self.design.limits.requested or self.move is not None:
+            return True
+        if safe is None or (self._left is not None and safe.allow(goal - self._left)):
+            return False
+        return not safe.allow(goal - x[self._track])
+
+    def _moving(self, t: float, z: Array, u: Array, begins: bool) -> Target:
+        sampled = self.design.sampled
+        if sampled.model.varying:
+            # z and u suit the model at t = 0. Find the input that has the same effect now.
+            (A0, B0, _), n = sampled.first, self._n
+            A, B, _ = sampled.step(t + sampled.whole * sampled.dt)
+            effect = B[:n] + A[:n, n:] if sampled.rest else B
+            u = u + np.linalg.lstsq(effect, ((A0 - A) @ z + (B0 - B) @ u)[:n], rcond=None)[0]
+        return Target(z[self._track], z[: self._n], u, z, True, begins)

@@ -1,0 +1,26 @@
+"""What a planned move must keep to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+
+# A plan uses this share of the input. The rest is left to feedback, for the model's errors.
+INPUT_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class MotionLimits:
+    """The vectors have one value per state, and are infinite where there is no limit."""
+
+    x_min: Array
+    x_max: Array
+    rate_max: Array
+    move_time: float  # seconds; zero is as fast as the limits allow
+    requested: bool  # whether every setpoint step is planned, or only one that would overshoot
+
+    def same(self, other: MotionLimits) -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))

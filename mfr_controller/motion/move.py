@@ -1,0 +1,15 @@
+"""What the planners have in common."""
+
+from abc import ABC, abstractmethod
+
+from mfr_controller.arrays import Array
+
+
+class Move(ABC):
+    """A planned move to a setpoint, which is generated one step at a time."""
+
+    binding: str  # the parameter that decides how long it takes, as far as it has been planned
+
+    @abstractmethod
+    def step(self) -> tuple[Array, Array] | None:
+        """Return the state z and the input u of the next step, or None once it has arrived."""
