@@ -15,7 +15,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config", glob("config/*.yaml") + glob("config/*.urdf")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         # pip ignores install_scripts, so what `ros2 run` looks for is installed as data.
         (f"lib/{NAME}", glob("libexec/*")),
@@ -23,6 +23,7 @@ setup(
     install_requires=[
         "matplotlib>=3.5",
         "numpy>=1.21",
+        "openpyxl>=3.0.9",
         "PyYAML>=5.4",
         "scipy>=1.8",
         "sympy>=1.9",
@@ -35,11 +36,15 @@ setup(
             "ros-sensor-msgs",
             "ros-std-msgs",
             "ros-std-srvs",
+            "ros-trajectory-msgs",
         ],
+        "robot": ["pin>=2.6", "xacro"],
         "bags": ["rosbags>=0.11.9"],
         "test": [
             "build",
+            "cma",
             "control",
+            "example-robot-data",
             "hypothesis",
             "import-linter",
             "mujoco",
@@ -47,6 +52,7 @@ setup(
             "osqp",
             "pytest",
             "pytest-xdist",
+            "ruckig",
             "ruff",
             "types-PyYAML",
             "types-tqdm",

@@ -10,8 +10,11 @@ from mfr_controller.arrays import Array
 from mfr_controller.config.load import NOMINAL_STEPS, Config, most_steps
 from mfr_controller.config.motion import design_motion
 from mfr_controller.config.schema import PARAMETERS
+from mfr_controller.control.adaptation import design_adaptation
+from mfr_controller.control.arm import InverseDynamics
 from mfr_controller.control.design import Design
 from mfr_controller.control.feedforward import Feedforward, input_room
+from mfr_controller.control.input_stage import InputStage
 from mfr_controller.control.laws.base import Law
 from mfr_controller.control.laws.exact import Exact
 from mfr_controller.control.laws.exact_design import ExactSpec, Kernels, design_kernels
@@ -42,7 +45,8 @@ def design(config: Config) -> Design:
         # A law that cannot predict across the delay is given targets as if there were none.
         seen = sampled if config.law in ("exact", "lqr") else SampledModel(config.model, config.dt)
         steady_states = SteadyStates(seen, config.signals.track, R)
-        law = _law(config, sampled, steady_states)
+        observer = _observer(config, sampled)
+        law = _law(config, sampled, steady_states, observer)
         return Design(
             sampled=sampled,
             measured=config.signals.measured,
@@ -50,8 +54,8 @@ def design(config: Config) -> Design:
             motion=_motion(config, seen, steady_states, law),
             law=law,
             steps=config.steps or NOMINAL_STEPS,
-            observer=_observer(config, sampled),
-            input_stage=Feedforward(config.friction),
+            observer=observer,
+            input_stage=_input_stage(config, sampled),
             standstill=config.standstill,
             limits=config.limits,
             idle=config.safety.command,
@@ -71,7 +75,7 @@ def _motion(
         spec = replace(_exact_spec(config), steps=steps, kernel=None, smooth=False)
         return design_kernels(frozen, Predictor(frozen), spec, nothing)
 
-    saturates = config.law == "exact" and config.limits.limited
+    saturates = config.law == "exact" and config.limits.limited and not config.robot
     room = input_room(config.limits, config.friction) if saturates else None
     steps = config.steps or NOMINAL_STEPS
     return design_motion(config.motion, sampled, steady_states, steps, kernels, room)
@@ -95,17 +99,36 @@ def _feedback_key(config: Config) -> str:
     return repr(
         [
             (config.law, config.steps, config.observer_steps, config.delay, config.smooth),
+            config.adapt,
             [None if weight is None else weight.tolist() for weight in weights],
             [config.values.get(key, PARAMETERS[key].default) for key in texts],
         ]
     )
 
 
-def _law(config: Config, sampled: SampledModel, steady_states: SteadyStates) -> Law:
+def _input_stage(config: Config, sampled: SampledModel) -> InputStage:
+    adapts = config.adapt and config.law == "exact"
+    if config.robot:
+        if adapts:
+            raise DesignError("controller.adapt does not work with model.urdf. Turn it off.")
+        return InverseDynamics(config.robot, config.friction, config.delay, config.dt)
+    if adapts:
+        return design_adaptation(sampled, config.steps, config.friction, config.limits)
+    return Feedforward(config.friction)
+
+
+def _law(
+    config: Config, sampled: SampledModel, steady_states: SteadyStates, observer: Observer | None
+) -> Law:
     model = config.model
     match config.law:
         case "exact":
-            spec = _exact_spec(config)
+            if config.smooth and model.varying:
+                raise DesignError(
+                    "controller.smooth needs a constant model, but model.A or model.B depends on "
+                    "t. Set controller.smooth to false."
+                )
+            spec = replace(_exact_spec(config), observer=observer)
             if model.varying:
                 return ExactVarying(sampled, spec, steady_states)
             return Exact(sampled, spec, steady_states.outputs)

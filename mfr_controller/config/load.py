@@ -19,11 +19,13 @@ from mfr_controller.config.models import (
     read_period,
 )
 from mfr_controller.config.motion import MotionSettings, read_motion
+from mfr_controller.config.robot import joint_model, read_robot, with_robot_defaults
 from mfr_controller.config.scenario import Scenario, read_scenario
 from mfr_controller.config.schema import MAX_DESIGN_SIZE, MAX_WINDOW_STEPS
 from mfr_controller.config.setup import Setup, read_setup
 from mfr_controller.config.signals import Signals
 from mfr_controller.config.standstill import read_standstill
+from mfr_controller.config.urdf_source import anchor_urdf
 from mfr_controller.config.values import Values
 from mfr_controller.control.limits import Limits
 from mfr_controller.control.standstill import Standstill
@@ -31,6 +33,7 @@ from mfr_controller.errors import InputError, located
 from mfr_controller.modulation.kernel import Kernel, parse_kernel
 from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.model import LinearModel
+from mfr_controller.plant.robot import Robot
 from mfr_controller.text.matrices import Matrix
 
 WINDOW_LAWS = ("exact", "trapezoid")
@@ -54,8 +57,9 @@ class SlidingGains:
 @dataclass(frozen=True, eq=False)
 class Config(Setup):
     source: str  # what goes before a message: "servo.yaml: ", or nothing
-    values: Mapping[str, Any]  # as they were given
+    values: Mapping[str, Any]  # as they were given, but with a URDF's text in place of its path
     model: LinearModel
+    robot: Robot | None  # with model.urdf; `model` is then one double integrator per joint
     friction: Friction
     law: str
     steps: int  # N, or 0 where there is no window
@@ -64,6 +68,7 @@ class Config(Setup):
     kernel: Kernel | None
     taper: Matrix  # in s
     smooth: bool
+    adapt: bool
     weights: Weights
     lqr: Weights
     gain: Matrix | None
@@ -86,7 +91,7 @@ def load_values(name: str | Path) -> dict[str, Any]:
 
 def load_config(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read and validate a parameter file."""
-    return make_config({**load_values(name), **(overrides or {})}, f"{name}: ")
+    return make_config({**load_values(name), **anchor_urdf(overrides or {})}, f"{name}: ")
 
 
 def make_config(
@@ -94,7 +99,9 @@ def make_config(
 ) -> Config:
     """Validate raw values. A `model` takes the place of model.A and model.B."""
     with located(source):
-        values = Values(given)
+        values = stated = Values(given)
+        if robot := read_robot(stated):
+            values, model = with_robot_defaults(stated, robot), joint_model(robot)
         model = read_model(values, model)
         n, m = model.n, model.m
         dt = read_period(values, model.dt)
@@ -122,8 +129,9 @@ def make_config(
         return Config(
             **vars(setup),
             source=source,
-            values=values.given,
+            values=stated.given,
             model=model,
+            robot=robot,
             friction=friction,
             law=law,
             steps=steps,
@@ -132,6 +140,7 @@ def make_config(
             kernel=_kernel(values, n, steps, dt),
             taper=_taper(values, steps),
             smooth=values.boolean("controller.smooth"),
+            adapt=values.boolean("controller.adapt"),
             weights=Weights(
                 _optional(values, "controller.Q", n), _input_weight(values, setup.limits)
             ),
@@ -146,7 +155,9 @@ def make_config(
             else None,
             motion=read_motion(values, setup.signals),
             standstill=read_standstill(values, model, setup, steps or NOMINAL_STEPS),
-            scenario=read_scenario(values, model, setup.signals, steps * dt, delay, friction),
+            scenario=read_scenario(
+                values, model, setup.signals, steps * dt, delay, friction, robot
+            ),
         )
 
 

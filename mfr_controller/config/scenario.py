@@ -8,6 +8,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.models import read_delay, read_friction
+from mfr_controller.config.robot import TrueRobot, read_true_robot
 from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
 from mfr_controller.config.signals import Signals
 from mfr_controller.config.values import Values
@@ -15,12 +16,14 @@ from mfr_controller.errors import InputError
 from mfr_controller.motion.following import MOST_ORDERS
 from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.model import LinearModel
+from mfr_controller.plant.robot import Robot
 from mfr_controller.text.matrices import Matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
     plant: LinearModel
+    robot: TrueRobot | None  # if there is one, it moves in place of `plant`
     delay: float
     friction: Friction
     x0: Array
@@ -44,6 +47,7 @@ def read_scenario(
     window: float | None,
     delay: float,
     friction: Friction,
+    robot: Robot | None = None,
 ) -> Scenario:
     """Validate the scenario. What it leaves out follows the model."""
     n, m, dt = model.n, model.m, signals.dt
@@ -84,6 +88,7 @@ def read_scenario(
 
     return Scenario(
         plant=plant,
+        robot=read_true_robot(values, robot),
         delay=read_delay(values, "simulation.delay", model, dt, delay),
         friction=read_friction(values, "simulation", model, friction),
         x0=np.ravel(values.signal("simulation.x0", n, "state", ())()),

@@ -31,9 +31,18 @@ class Parameter:
 _P = Parameter
 _ALL = (
     _P("model.A", "matrix", "", None,
-       "The n×n state matrix, in t and model.constants. Required."),
+       "The n×n state matrix, in t and model.constants. Required without model.urdf."),
     _P("model.B", "matrix", "", None,
-       "The n×m input matrix, in t and model.constants. Required."),
+       "The n×m input matrix, in t and model.constants. Required without model.urdf."),
+    _P("model.urdf", "text", "", None,
+       "A robot, in place of A and B: a .urdf or .xacro file, relative to the parameter file, or "
+       "robot_description for that topic. It gives the states, limits and bounds."),
+    _P("model.joints", "names", "", None,
+       "The URDF's controlled joints, in the order of the commands; the others are locked. By "
+       "default all that move and mimic no other, in the URDF's order."),
+    _P("model.armature", "vector", "kg·m²", None,
+       "Each joint's rotor inertia times its gear ratio squared (kg for a prismatic joint): one "
+       "value, or one per joint. Required with model.urdf."),
     _P("model.dt", "number", "s", None,
        "If set, A and B are already discrete at this period."),
     _P("model.states", "names", "", None,
@@ -57,7 +66,7 @@ _ALL = (
     _P("controller.window", "number", "s", None,
        "The window T, rounded down to whole steps. Required by exact and trapezoid.", live=True),
     _P("controller.dt", "number", "s", None,
-       "The control period Δt. Required, unless model.dt gives it."),
+       "The control period Δt. Required, unless model.dt gives it; 0.002 with model.urdf."),
     _P("controller.kernel", "matrix", "", None,
        "The n×n kernel g, in tau, T and s = tau/T, with g(0) = I and g(T) = 0. It shapes the "
        "transient of exact; trapezoid builds one if none is given.", live=True),
@@ -84,7 +93,11 @@ _ALL = (
        "The observer's window, for states without a sensor. By default half of T.", live=True),
     _P("controller.smooth", "boolean", "", False,
        "Give the exact law kernels that are stiffer against loads, pass on less noise, and have a "
-       "constant cost when exported as C.", live=True),
+       "constant cost when exported as C. The model must be constant. Other laws ignore it.",
+       live=True),
+    _P("controller.adapt", "boolean", "", False,
+       "Learn each joint's inertia while it moves, and scale the command to it. For independent "
+       "joints or speed loops, under the exact law. Other laws ignore it.", live=True),
     _P("controller.move_time", "number", "s", None,
        "Plan each setpoint step to take this long, or longer where the limits ask for it. 0 is as "
        "fast as they allow. T then governs only the feedback.", live=True),
@@ -177,6 +190,10 @@ _ALL = (
        "One expression in t per state, added to ẋ."),
     _P("simulation.A", "matrix", "", None, "The true A, by default the model's."),
     _P("simulation.B", "matrix", "", None, "The true B, by default the model's."),
+    _P("simulation.payload", "number", "kg", 0.0,
+       "With model.urdf: a mass at the arm's tip that the model lacks, as an expression in t."),
+    _P("simulation.armature", "vector", "kg·m²", None,
+       "The true armature, by default the model's."),
     _P("simulation.delay", "number", "s", None,
        "The true delay in all, by default controller.delay."),
     _P("simulation.friction", "vector", "input", None,

@@ -59,3 +59,7 @@ class RunningInputStage(ABC):
     def estimates(self) -> dict[str, Array]:
         """Return what has been learnt, by name and with one value per input."""
         return {}
+
+    def without_load(self) -> RunningInputStage:
+        """Return this stage as a run must find it whose law knows of no load."""
+        return self

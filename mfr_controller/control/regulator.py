@@ -172,6 +172,8 @@ class Regulator:
             self._observer = design.observer.start(x, held)
             x = self._observer(y, t)
         self.law = design.law.start(x, t, held, load)
+        if previous is not None and load is None:
+            previous = previous.without_load()
         self.input_stage = design.input_stage.start(design, x, t, held, previous)
         self._standstill = RunningStandstill(design.standstill) if design.standstill else None
         self.input, self._arrival = held, Arrival(design, x)

@@ -98,8 +98,11 @@ class JointProfile:
         wanted = total / (later + 1) + later * drop / 2 if later else total
         wanted = min(wanted, limits.speed[forwards], self._cruise)
 
-        rise = min(self.shedding, ahead) if velocity < 0 else self._rate
-        wanted = min(wanted, velocity + rise * dt, decay * velocity + ahead * push / gain)
+        if velocity < 0:
+            wanted = min(wanted, velocity + min(self.shedding, ahead) * dt)
+        wanted = min(
+            wanted, max(velocity, 0.0) + self._rate * dt, decay * velocity + ahead * push / gain
+        )
         wanted = max(wanted, velocity - min(self.shedding, behind) * dt * (1 + 1e-9))
 
         u = (sign * wanted - decay * self._velocity) / push
