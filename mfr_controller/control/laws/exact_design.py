@@ -118,23 +118,26 @@ def _smoothed(
 ) -> Kernels:
     """Put the move and clip kernels on knots, and design the load kernel anew on knots."""
     H, n = len(plain.move.states), predictor.n
-    design = SmoothDesign(predictor, plain.K, spec.R, scale, outputs)
+    taper = spec.tapered(H)
+    design = SmoothDesign(predictor, plain.K, spec.R, scale, outputs, spec.observer)
     Q = spec.state_weight(scale, n, H, MOVE_WEIGHT)
+    plain_Q = spec.state_weight(scale, n, H, LOAD_WEIGHT) if len(outputs) else Q
     shaping = Q if spec.kernel is None else spec.state_weight(scale, n, H, KERNEL_WEIGHT)
     clip_steps = H if plain.clip.states[-1].any() or plain.clip.inputs[-1].any() else max(H - 1, 1)
     try:
-        move_knots, move = design.fit(plain.move, shaping, spec.tapered(H))
+        move_knots, move = design.fit(plain.move, shaping, taper)
         clip_knots, clip = design.fit(plain.clip, Q, spec.tapered(clip_steps))
         if len(outputs) or spec.kernel is None:
-            load_knots, load = design.load(Q, H, move_knots, spec.observer)
+            load_knots, load = design.load(plain.load, Q, plain_Q, taper, move_knots)
         else:  # With nothing to hold, the given kernel is the response to w too.
             arrival = predictor.spread[-1]
             load_knots = Knots(move_knots.lags, move_knots.values @ arrival)
             load = Response(move.states @ arrival, move.inputs @ arrival)
     except Unsettled:
         raise DesignError(
-            f"controller.smooth finds no kernel of up to {MOST_KNOTS} knots that settles this "
-            "plant to round-off. Change controller.window, or set controller.smooth to false."
+            f"controller.smooth cannot settle this plant with {MOST_KNOTS} knots: a mode is too "
+            "fast for so long a window, or too weakly driven. Shorten controller.window, or set "
+            "controller.smooth to false."
         ) from None
     return Kernels(load, move, clip, plain.K, KernelKnots(load_knots, move_knots, clip_knots))
 

@@ -20,8 +20,9 @@ from mfr_controller.control.settling import Response, Unsettled
 _BLOCK = 500_000  # numbers in the states of one block of lags
 # Modes that die by themselves leave the terminal condition with dependent rows.
 _SLACK = 1e-26
-# Both are relative to the start, in scaled states. Round-off follows the excursion.
-_LARGEST_END = 1e-11
+# These are relative to the start, in scaled states. Round-off follows the excursion.
+_ROUND_OFF = 1e-13
+_LARGEST_END = 1e-10
 _LARGEST_EXCURSION = 1e6
 
 
@@ -61,7 +62,7 @@ class KnotProblem:
         self._plant, self._lags, self._starts = plant, lags, starts
         m, count = len(plant.K), starts.shape[1]
         self._free = free = len(lags) * m
-        each = Knots(lags, np.eye(free, free + count).reshape(len(lags), m, -1))
+        each = self._knots(np.eye(free, free + count))
         first = np.pad(starts, ((0, 0), (free, 0)))
         self._roots = [np.zeros((0, free + count)) for _ in terms]
         for block, self._end in _blocks(plant, each, first):
@@ -81,19 +82,34 @@ class KnotProblem:
         left, sizes, right = np.linalg.svd(solve_triangular(R, end[:, :free].T, trans="T").T, False)
         inverse = solve_triangular(R, right.T * (sizes / (sizes**2 + _SLACK)))
         values = -solve_triangular(R, c)
-        for _ in range(3):  # one solve, two refinements
+        for _ in range(2):  # one solve, one refinement
             values -= inverse @ (left.T @ (end[:, :free] @ values + end[:, free:]))
 
-        knots = Knots(self._lags, values.reshape(len(self._lags), len(self._plant.K), -1))
-        blocks, ends = zip(*_blocks(self._plant, knots, self._starts))
-        states = np.concatenate([block.states for block in blocks])
-        unit, largest = max(abs(self._starts).max(), 1e-300), abs(states).max()
-        ends_at_zero = abs(ends[-1]).max() <= _LARGEST_END * max(unit, 1e-2 * largest)
+        # Round-off in the recursion leaves Ψ a little off zero. Running it again would only bring
+        # new round-off, so add the response to a small correction instead.
+        states, inputs = self._run(values, self._starts)
+        unit = max(abs(self._starts).max(), 1e-300)
+        for _ in range(3):
+            if abs(states[-1]).max() <= _ROUND_OFF * unit:
+                break
+            change = -inverse @ (left.T @ states[-1])
+            more = self._run(change, 0 * self._starts)
+            values, states, inputs = values + change, states + more.states, inputs + more.inputs
+        largest = abs(states).max()
+        ends_at_zero = abs(states[-1]).max() <= _LARGEST_END * max(unit, 1e-3 * largest)
         if not (ends_at_zero and largest <= _LARGEST_EXCURSION * unit):
             raise Unsettled
-        response = Response(states, np.concatenate([block.inputs for block in blocks]))
         costs = np.sum((root[:, :free] @ values + root[:, free:]) ** 2, axis=0)
-        return Solution(knots, response, costs)
+        return Solution(self._knots(values), Response(states[:-1], inputs), costs)
+
+    def _knots(self, values: Array) -> Knots:
+        return Knots(self._lags, values.reshape(len(self._lags), len(self._plant.K), -1))
+
+    def _run(self, values: Array, starts: Array) -> Response:
+        """Return the kernel of these knots' values, with the state after its last lag too."""
+        blocks, ends = zip(*_blocks(self._plant, self._knots(values), starts))
+        states = np.concatenate([*(block.states for block in blocks), ends[-1][None]])
+        return Response(states, np.concatenate([block.inputs for block in blocks]))
 
 
 def _triangle(rows: Array) -> Array:

@@ -11,18 +11,24 @@ from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor
 from mfr_controller.control.settling import Response
 
-# The margins that are aimed at. The gains allow a quarter to five times the modelled inertia.
+# What is aimed at. The gains allow a quarter to five times the modelled inertia.
 _PEAK_SENSITIVITY = 1.8
 _GAIN_LOW, _GAIN_HIGH = 0.2, 4.2
-# What 1 % more noise, and a margin missed by 1 %, count for, beside a dip that is 1 % deeper.
-_NOISE_PRICE, _MARGIN_PRICE = 0.25, 3.0
+_DIP = 0.75  # of the plain kernel's
+# A dip that is 1 % deeper counts 1. So much count 1 % more noise, and each aim missed by 1 %.
+_NOISE_PRICE, _MARGIN_PRICE, _SOFTNESS_PRICE = 0.4, 3.0, 1.0
 
 
 class LoadRating:
     """Rates kernels by their response to loads on the inputs, of the sizes in `input_units`."""
 
     def __init__(
-        self, predictor: Predictor, observer: Observer | None, outputs: Array, input_units: Array
+        self,
+        predictor: Predictor,
+        observer: Observer | None,
+        outputs: Array,
+        input_units: Array,
+        plain: Response,
     ) -> None:
         n, m = predictor.n, len(input_units)
         self._outputs, self._input_units = outputs, input_units
@@ -31,15 +37,12 @@ class LoadRating:
         self._unseen = np.zeros((1, n, m)) if observer is None else observer.taps(0.0)[:, :, -m:]
         from_states, from_inputs = predictor.taps[:, :n, :n], predictor.taps[:, :n, n:]
         self._entering = -add(from_inputs, convolve(from_states, self._unseen))  # from it to w
+        self._plain_dip = self._dip(plain)
 
     def __call__(self, kernel: Response) -> float:
-        """Return log(dip) plus the prices of the noise and of missed margins. Lower is better."""
-        outputs, units = self._outputs, self._input_units
-        commands = convolve(kernel.inputs, self._entering)
-        kernel_states = np.concatenate((self._waiting, kernel.states[:, : outputs.shape[1]]))
-        states = add(convolve(kernel_states, self._entering), self._unseen)
-        errors = np.cumsum(outputs @ states @ units, axis=0)
-        dip = _log(abs(errors).max(axis=(0, 2))).mean() if len(outputs) else 0.0
+        """Return log(dip) plus the prices of the noise and of missed aims. Lower is better."""
+        units, commands = self._input_units, convolve(kernel.inputs, self._entering)
+        dip = self._dip(kernel) - self._plain_dip
 
         # A differenced velocity passes a sensor's noise on to the command through Δ²U.
         scaled = np.linalg.solve(units, commands @ units)
@@ -47,7 +50,17 @@ class LoadRating:
 
         peak, low, high = _margins(np.einsum("jii->ji", commands))
         missed = _log(np.array([peak / _PEAK_SENSITIVITY, low / _GAIN_LOW, _GAIN_HIGH / high]))
-        return float(dip + _NOISE_PRICE * noise + _MARGIN_PRICE * np.maximum(missed, 0.0).sum())
+        prices = _NOISE_PRICE * noise + _MARGIN_PRICE * np.maximum(missed, 0.0).sum()
+        return float(dip + prices + _SOFTNESS_PRICE * max(dip - np.log(_DIP), 0.0))
+
+    def _dip(self, kernel: Response) -> float:
+        """Return the logarithm of the peak error under a step load, averaged over the outputs."""
+        if not len(self._outputs):
+            return 0.0
+        own = np.concatenate((self._waiting, kernel.states[:, : self._outputs.shape[1]]))
+        states = add(convolve(own, self._entering), self._unseen)
+        errors = np.cumsum(self._outputs @ states @ self._input_units, axis=0)
+        return float(_log(abs(errors).max(axis=(0, 2))).mean())
 
 
 def _margins(own: Array) -> tuple[float, float, float]:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem, Solution
+from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem, Solution, Term
 from mfr_controller.control.laws.knots import Knots
 from mfr_controller.control.laws.load_rating import LoadRating
 from mfr_controller.control.observers.base import Observer
@@ -23,12 +23,13 @@ from mfr_controller.plant.scaling import reach
 
 MOST_KNOTS = 129
 _MOVE_SEGMENTS = 8  # between knots; doubled until the fit is good
-_LARGEST_MISFIT = 0.05  # the share by which knots may raise the cost of a plain kernel
-_NO_OVERSHOOT = 1e-7  # of the step
+# The share by which knots raise the cost of a plain kernel: what ends the doubling, and the limit.
+_GOOD_MISFIT, _LARGEST_MISFIT = 0.05, 1.0
+_NO_OVERSHOOT = 1e-6  # of the step
 
 # The load kernel is designed for each pair of these weights, and the best rated one is kept.
 _STIFFNESSES = 6.4 / 1.5 ** np.arange(14)
-_QUIETNESSES = (1e-6, 2.5e-6)
+_QUIETNESSES = (2.5e-6, 1e-6, 4e-7)
 # The weight on the dip fades as e^(−4 lag/H). That aims at the peak, which comes early, and
 # leaves a gentle recovery, which bears more inertia.
 _FADE = 4.0
@@ -42,9 +43,16 @@ class SmoothDesign:
     """
 
     def __init__(
-        self, predictor: Predictor, K: Array, R: Array, scale: Array, outputs: Array
+        self,
+        predictor: Predictor,
+        K: Array,
+        R: Array,
+        scale: Array,
+        outputs: Array,
+        observer: Observer | None,
     ) -> None:
         self._predictor, self._scale, self._outputs = predictor, scale, outputs
+        self._observer = observer
         self._input_units = units = np.linalg.inv(np.linalg.cholesky(R)).T
         self._plant = Folded(
             predictor.A * scale / scale[:, None],
@@ -57,30 +65,33 @@ class SmoothDesign:
 
         It ends after len(taper) steps, and keeps the length of `plain`.
         """
-        horizon, root = len(taper), self._root(Q)
+        horizon, effort = len(taper), self._effort(Q, taper)
         states = plain.states[:horizon] / self._scale[:, None]
         inputs = np.linalg.solve(self._input_units, plain.inputs[:horizon])
         sizes = abs(states[0]).max(axis=0)  # of the starts
         sizes[sizes == 0] = 1.0
-        wanted = np.concatenate((inputs / np.sqrt(taper)[:, None, None], root @ states), 1) / sizes
+        states, inputs = states / sizes, inputs / sizes
+        wanted = effort(Block(np.arange(horizon), states, inputs, inputs[:0]))
 
         def misfit(block: Block) -> Array:
-            effort = block.inputs / np.sqrt(taper[block.lags])[:, None, None]
-            rows = np.concatenate((effort, root @ block.states), axis=1)
+            rows = effort(block)
             rows[:, :, -len(sizes) :] -= wanted[block.lags]
             return rows
 
         # A start that dies by itself costs next to nothing, so count at least one unit of energy.
-        costs = np.sum(wanted**2, axis=(0, 1))
-        allowed = _LARGEST_MISFIT * np.maximum(costs, 1.0)
-        monotone = self._never_passes_zero(states / sizes)
-        found = None
-        for lags in _refinements(horizon, _MOVE_SEGMENTS, lambda s: np.sin(np.pi / 2 * s)):
+        costs = np.maximum(np.sum(wanted**2, axis=(0, 1)), 1.0)
+        monotone = self._overshoots(states) <= _NO_OVERSHOOT
+        found, least = None, np.inf
+        for lags in _refinements(horizon, _MOVE_SEGMENTS, [_dense_late, _dense_at_both_ends]):
             with suppress(Unsettled):
-                found = KnotProblem(self._plant, lags, states[0] / sizes, [misfit]).solve([1.0])
-                kept = self._never_passes_zero(found.response.states)[monotone].all()
-                if kept and (found.costs <= allowed).all():
-                    break
+                fitted = KnotProblem(self._plant, lags, states[0], [misfit]).solve([1.0])
+                excess = (fitted.costs / costs).max()
+                overshoot = self._overshoots(fitted.response.states)[monotone].max(initial=0.0)
+                flaw = max(excess / _GOOD_MISFIT, overshoot / _NO_OVERSHOOT)
+                if excess <= _LARGEST_MISFIT and flaw < least:
+                    found, least = fitted, flaw
+            if least <= 1:
+                break
         if found is None:
             raise Unsettled
         knots, response = self._unscaled(found, sizes)
@@ -88,42 +99,59 @@ class SmoothDesign:
         return knots, Response(*(np.pad(part, padding) for part in response))
 
     def load(
-        self, Q: Array, horizon: int, move: Knots, observer: Observer | None
+        self, plain: Response, Q: Array, plain_Q: Array, taper: Array, move: Knots
     ) -> tuple[Knots, Response]:
         """Return the load kernel, on twice the knots that the move kernel needed.
 
         It minimises Σ ‖Uⱼ‖²_R + ‖Ψⱼ‖²_Q + quietness H³ ‖Δ²Uⱼ‖²_R + stiffness e^(−4j/H) ‖Sⱼ‖².
         S is the running sum of the outputs' rows of Ψ, and so their response to a step load. It
         is measured by how far a unit input moves it in a sixth of the window, and ends at zero.
+
+        The plain kernel's cost, Σ ‖Uⱼ‖²_R / φⱼ + ‖Ψⱼ‖² weighted by `plain_Q`, competes with it.
+        That one wins where margins are scarce, as on a pendulum with an observer.
         """
-        size, held, root = len(self._scale), len(self._outputs), self._root(Q)
+        horizon, size, held = len(taper), len(self._scale), len(self._outputs)
         plant, starts = self._with_sums(horizon)
         early = max(round(horizon / 6), size + held)
         dip_units = np.sqrt(early) * reach(plant.A, plant.B, early)[size:, None]
-
-        def effort(block: Block) -> Array:
-            return np.concatenate((block.inputs, root @ block.states[:, :size]), axis=1)
 
         def dip(block: Block) -> Array:
             fading = np.exp(-_FADE / 2 * block.lags / horizon)[:, None, None]
             return fading * block.states[:, size:] / dip_units
 
-        rate = LoadRating(self._predictor, observer, self._outputs, self._input_units)
+        terms: list[Term] = [self._effort(Q, np.ones(horizon)), lambda block: block.bends, dip]
+        terms.append(self._effort(plain_Q, taper))
+        choices = [
+            [1.0, quietness * horizon**3, stiffness, 0.0]
+            for quietness, stiffness in product(_QUIETNESSES, _STIFFNESSES if held else [0.0])
+        ]
+        choices.append([0.0, 0.0, 0.0, 1.0])
+
+        rate = LoadRating(self._predictor, self._observer, self._outputs, self._input_units, plain)
         sizes = 1 / self._scale[: self._predictor.n]
         segments = min(2 * max(len(move.lags) - 1, _MOVE_SEGMENTS), MOST_KNOTS - 1)
-        for lags in _refinements(horizon, segments, np.square):
-            problem = KnotProblem(plant, lags, starts, [effort, lambda block: block.bends, dip])
-            best, least = None, np.inf
-            for quietness, stiffness in product(_QUIETNESSES, _STIFFNESSES if held else [0.0]):
+        for lags in _refinements(horizon, segments, [np.square]):
+            problem, best, least = KnotProblem(plant, lags, starts, terms), None, np.inf
+            for weights in choices:
                 with suppress(Unsettled):
-                    found = problem.solve([1.0, quietness * horizon**3, stiffness])
-                    knots, kernel = self._unscaled(found, sizes)
+                    knots, kernel = self._unscaled(problem.solve(weights), sizes)
                     rating = rate(kernel)
                     if best is None or rating < least - 1e-6:  # round-off must not break a tie
                         best, least = (knots, kernel), rating
             if best is not None:
                 return best
         raise Unsettled
+
+    def _effort(self, Q: Array, taper: Array) -> Term:
+        """Return the term Σ ‖Uⱼ‖²_R / φⱼ + ‖Ψⱼ‖²_Q."""
+        values, vectors = np.linalg.eigh(Q * self._scale * self._scale[:, None])
+        root = (vectors * np.sqrt(abs(values))).T[values > 0]
+
+        def term(block: Block) -> Array:
+            inputs = block.inputs / np.sqrt(taper[block.lags])[:, None, None]
+            return np.concatenate((inputs, root @ block.states[:, : len(Q)]), axis=1)
+
+        return term
 
     def _with_sums(self, horizon: int) -> tuple[Folded, Array]:
         """Return the plant with the outputs' running sums as further states, and w's starts."""
@@ -138,15 +166,11 @@ class SmoothDesign:
         starts = np.vstack((spread[-1] / self._scale[:, None], passed / units))
         return Folded(A, B, np.pad(K, ((0, 0), (0, held)))), starts
 
-    def _root(self, Q: Array) -> Array:
-        """Return the rows whose squares sum to the weight Q on the scaled states."""
-        values, vectors = np.linalg.eigh(Q * self._scale * self._scale[:, None])
-        return (vectors * np.sqrt(abs(values))).T[values > 0]
-
-    def _never_passes_zero(self, states: Array) -> Array:
-        """Mark, by state and start, the states that come to zero from their start's side."""
-        sides = np.where(abs(states[0]) > 0.999, np.sign(states[0]), np.nan)
-        return (states * sides).min(axis=0) >= -_NO_OVERSHOOT
+    def _overshoots(self, states: Array) -> Array:
+        """Return how far each start's own output passes zero, or 0 if the start is no output's."""
+        own = (abs(states[0]) > 0.999) & ((states[0] != 0).sum(axis=0) == 1)
+        own[np.setdiff1d(np.arange(len(own)), np.nonzero(self._outputs)[1])] = False
+        return -(states * np.sign(states[0]) * own).min(axis=(0, 1))
 
     def _unscaled(self, found: Solution, sizes: Array) -> tuple[Knots, Response]:
         """Return to the model's units, for starts that were divided by `sizes`."""
@@ -156,12 +180,26 @@ class SmoothDesign:
         return Knots(lags, units @ values * sizes), Response(states, units @ inputs * sizes)
 
 
-def _refinements(horizon: int, segments: int, spacing: Callable[[Array], Array]) -> Iterator[Array]:
-    """Yield the lags of ever more knots. `spacing` takes 0…1 to a knot's place in the window."""
+def _refinements(
+    horizon: int, segments: int, spacings: list[Callable[[Array], Array]]
+) -> Iterator[Array]:
+    """Yield the lags of ever more knots. A spacing takes 0…1 to a knot's place in the window."""
     while segments < MOST_KNOTS:
         if horizon <= segments + 1:
-            yield np.arange(horizon)
-            return
-        places = spacing(np.arange(segments + 1) / segments)
-        yield np.unique(np.round((horizon - 1) * places).astype(int))
+            break
+        for spacing in spacings:
+            places = spacing(np.arange(segments + 1) / segments)
+            yield np.unique(np.round((horizon - 1) * places).astype(int))
         segments *= 2
+    if horizon <= MOST_KNOTS:
+        yield np.arange(horizon)
+
+
+def _dense_late(share: Array) -> Array:
+    """Suit a servo, whose input bends most where the taper fades it out."""
+    return np.sin(np.pi / 2 * share)
+
+
+def _dense_at_both_ends(share: Array) -> Array:
+    """Suit a plant with fast modes, which shape the first lags too."""
+    return np.sin(np.pi / 2 * share) ** 2
