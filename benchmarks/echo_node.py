@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 
-from mfr_controller.nodes.main import make_executor
+from mfr_controller.nodes.distributions import make_executor
 from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import numpy as np
 import rclpy
 from std_msgs.msg import Float64MultiArray
 
-from mfr_controller.nodes.main import make_executor
+from mfr_controller.nodes.distributions import make_executor
 from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE, ArrayMessage
 from mfr_controller.runtime.tags import Tag
 

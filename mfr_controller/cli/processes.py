@@ -14,6 +14,7 @@ from typing import Any
 
 from mfr_controller.cli.progress import progress_bar
 from mfr_controller.errors import InputError, MfrError
+from mfr_controller.nodes.launcher import LAUNCHER_VARIABLE
 
 _PROGRESS = re.compile(r"\bStep (\d+) of \d+")
 _PATIENCE = 15.0  # seconds for a node to end after it is asked to
@@ -61,7 +62,7 @@ class Processes:
         local = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
         process = subprocess.Popen(
             [sys.executable, "-m", "mfr_controller.nodes", node, *arguments],
-            env={**local, **os.environ, "MFR_PARENT": str(os.getpid())},
+            env={**local, **os.environ, LAUNCHER_VARIABLE: str(os.getpid())},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -49,6 +49,7 @@ def _run_nodes(configs: list[Config], files: list[Path], record: Path | None) ->
     from mfr_controller.cli.processes import Processes
     from mfr_controller.config.files import Sections, format_sections
     from mfr_controller.config.load import values_for_simulation
+    from mfr_controller.nodes.recording import RECORDED, deep_commands
 
     # A namespace of its own keeps a simulation away from any robot on the same network.
     root = f"/mfr_run_{os.getpid()}"
@@ -56,20 +57,20 @@ def _run_nodes(configs: list[Config], files: list[Path], record: Path | None) ->
     with Processes(sum(config.scenario.steps + 1 for config in configs)) as processes:
         topics = []
         for config, file in zip(configs, files):
-            values = values_for_simulation(config)
+            space = f"{root}/{config.law}"
+            values = values_for_simulation(config) | deep_commands(space)
             values["node.recorder"] = "record_node" if record else None
             values["simulation.duration"] = config.scenario.steps * config.dt
             sections: Sections = {"/**": values, "/**/plant_node": {"simulation.csv": str(file)}}
             values.pop("simulation.csv", None)
             parameters = file.with_suffix(".yaml")
             parameters.write_text(format_sections(sections), encoding="utf-8")
-            space = f"{root}/{config.law}"
             arguments = ["--ros-args", "-r", f"__ns:={space}", "--params-file", str(parameters)]
             node = "lqr_node" if config.law == "lqr" else "mfr_node"
             names = {str(parameters): config.source.removesuffix(": ")}
             processes.start(node, arguments, names)
             processes.start("plant_node", arguments, names, ends_run=True)
-            names_in_bag = (config.signals.state_topic, "reference", "commands", "parameters")
+            names_in_bag = (config.signals.state_topic, "commands", *RECORDED)
             topics += [f"{config.law}/{n}" if len(configs) > 1 else n for n in names_in_bag]
         if record:
             space = root if len(configs) > 1 else f"{root}/{configs[0].law}"

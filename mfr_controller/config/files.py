@@ -10,11 +10,14 @@ from typing import Any
 
 import yaml
 
+from mfr_controller.config.schema import PARAMETERS
+from mfr_controller.config.urdf_source import anchor_urdf
 from mfr_controller.errors import InputError, located, suggestion
 
 MAX_BYTES = 1_000_000
 MAX_NESTING = 20
 OUR_NODES = ("mfr_node", "lqr_node", "plant_node", "excite_node")
+MODEL_KEYS = ("model.A", "model.urdf")  # a controller needs one of them
 
 Sections = dict[str, dict[str, Any]]  # node name, then dotted key, then value
 
@@ -56,7 +59,8 @@ def read_sections(path: Path) -> Sections:
             raise InputError(f"{error.strerror}. Check the path.") from None
         if len(data) > MAX_BYTES:
             raise InputError(f"it is over the limit of {MAX_BYTES} bytes. Name a parameter file.")
-        return parse_sections(_decode(data))
+        sections = parse_sections(_decode(data))
+    return {name: anchor_urdf(values, path.parent) for name, values in sections.items()}
 
 
 def parse_sections(text: str) -> Sections:
@@ -83,13 +87,8 @@ def parse_sections(text: str) -> Sections:
 
 def merge_sections(sections: Sections) -> dict[str, Any]:
     """Join what a file gives our nodes. With no model there, a renamed node's section serves."""
-    named = {name: name.rsplit("/", 1)[-1] for name in sections}
-    shared = [name for name, last in named.items() if last in ("*", "**")]
-    ours = [name for name, last in named.items() if last in OUR_NODES]
-    if not any("model.A" in sections[name] for name in shared + ours):
-        ours += [name for name in sections if "model.A" in sections[name]]
     merged: dict[str, Any] = {}
-    for group in (shared, ours):
+    for group in _our_sections(sections):
         owners: dict[str, str] = {}
         for name in group:
             for key, value in sections[name].items():
@@ -100,6 +99,30 @@ def merge_sections(sections: Sections) -> dict[str, Any]:
                     )
                 merged[key], owners[key] = value, name
     return merged
+
+
+def section_warnings(sections: Sections, node: str = "", kind: str = "") -> list[str]:
+    """Return a warning for each section whose parameters seem meant for us, but are not read.
+
+    The reader is the mfr command, or else the node with this full name that runs the program
+    `kind`. A section with a model of its own is another controller's, and gets no warning.
+    """
+    if node:
+        read = [name for name in sections if _names_node(name, node)]
+        served = {_last(name) for name in read} - {"*", "**"}  # as by /left/mfr_node, for /right
+        others = {*OUR_NODES} - {kind} | served
+    else:
+        read, others = [name for group in _our_sections(sections) for name in group], set()
+    warnings = []
+    for name, values in sections.items():
+        keys = [key for key in values if key in PARAMETERS]
+        if keys and name not in read and _last(name) not in others and not _has_model(values):
+            advice = f"This node is {node}." if node else suggestion(_last(name), OUR_NODES)
+            warnings.append(
+                f"the section {name} is ignored, and with it {', '.join(keys)}. {advice} "
+                "Correct the name, or move its parameters under '/**:'."
+            )
+    return warnings
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
@@ -115,7 +138,7 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
         except InputError:  # such as "[1, 2; 3, 4] ", which is a matrix but perhaps no YAML
             value = text
         overrides[key.strip().removesuffix(":")] = value
-    return overrides
+    return anchor_urdf(overrides)
 
 
 def ros_value(value: Any) -> Any:
@@ -145,6 +168,35 @@ def format_sections(sections: Mapping[str, Mapping[str, Any]]) -> str:
         if entries:
             lines += [f"{json.dumps(name)}:", "  ros__parameters:", *entries]
     return "\n".join(lines) + "\n"
+
+
+def _our_sections(sections: Sections) -> tuple[list[str], list[str]]:
+    """Return the names of the sections for every node, and of those for ours alone."""
+    shared = [name for name in sections if _last(name) in ("*", "**")]
+    ours = [name for name in sections if _last(name) in OUR_NODES]
+    if not any(_has_model(sections[name]) for name in shared + ours):
+        ours += [name for name in sections if _has_model(sections[name])]
+    return shared, ours
+
+
+def _has_model(values: Mapping[str, Any]) -> bool:
+    return any(key in values for key in MODEL_KEYS)
+
+
+def _last(section: str) -> str:
+    return section.rsplit("/", 1)[-1]
+
+
+def _names_node(section: str, node: str) -> bool:
+    """Match as ROS does: * stands for one part of the node's full name, and ** for any number."""
+    parts = node.strip("/").split("/")
+    matched = {0}  # how many parts the words so far can stand for
+    for word in section.strip("/").split("/"):
+        if word == "**" and matched:
+            matched = set(range(min(matched), len(parts) + 1))
+        else:
+            matched = {n + 1 for n in matched if n < len(parts) and word in ("*", parts[n])}
+    return len(parts) in matched
 
 
 def _format(value: Any) -> str:

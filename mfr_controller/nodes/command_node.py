@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+from functools import partial
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
@@ -19,7 +20,10 @@ from mfr_controller.config.files import format_sections
 from mfr_controller.config.setup import Setup
 from mfr_controller.errors import MfrError
 from mfr_controller.nodes import topics
-from mfr_controller.nodes.diagnostics import diagnose
+from mfr_controller.nodes.diagnostics import Diagnostics
+from mfr_controller.nodes.distributions import refuse_invalid_transitions, subscribe_with_info
+from mfr_controller.nodes.enabled import EnabledTopic
+from mfr_controller.nodes.inbox import STATE_DEPTH, StateInbox
 from mfr_controller.nodes.parameters import Start, declare
 from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
@@ -37,19 +41,21 @@ class CommandNode(LifecycleNode):
 
     def __init__(self, name: str, start: Start, required: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
-        self.source, self.values = start.source, declare(self, start, required)
+        self.source, self.values = start.source, declare(self, start, name, required)
         self.configured = self.active = self._commanded = False
         self._undo: list[tuple[Any, Any]] = []
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         # Apart from the services' group, so that a parameter request never holds control up.
         self._group = ReentrantCallbackGroup()
         self.create_service(Trigger, "~/reset", self._on_reset, callback_group=self._group)
+        refuse_invalid_transitions(self)
 
     def prepare(self) -> tuple[CommandSource, Setup]:
         """Return what to run for `self.values`, or raise MfrError."""
         raise NotImplementedError
 
     def begin(self) -> None:
-        """Refuse bad parameters at once, and start unless a lifecycle manager is to."""
+        """Refuse bad parameters at once. Then activate, unless that is left to a manager."""
         if self.prepare()[1].autostart:
             self.trigger_configure()
             if not self.configured:
@@ -95,19 +101,21 @@ class CommandNode(LifecycleNode):
 
     def connect(self, setup: Setup) -> None:
         """Create the topics and timers. They last until cleanup."""
-        self._commands = self.advertise(topics.command_type(setup), "commands", topics.RELIABLE)
+        self._commands = self.advertise(topics.command_type(setup), "commands", topics.NEWEST)
         self._message = topics.ArrayMessage(setup.signals.inputs)
         self._scale = None if (setup.signals.scale == 1).all() else setup.signals.scale
         self._in_force = self.advertise(String, "parameters", topics.LATCHED)
-        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", topics.RELIABLE)
+        self.diagnostics = Diagnostics(self, self._commands.topic_name)
+        queue = QoSProfile(depth=STATE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._states = self.subscribe(
-            topics.state_type(setup), setup.signals.state_topic, self._on_state
+            topics.state_type(setup), setup.signals.state_topic, self._on_state, queue, info=True
         )
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._every(min(setup.safety.timeout / 4, 0.1), self._on_watchdog, steady)
-        self._every(1.0, self.report, steady)
+        self._inbox = StateInbox(self._states, setup.dt)
+        self._enabled = EnabledTopic(self, self._on_enabled)
+        self.every(min(setup.safety.timeout / 4, 0.1), self._on_watchdog)
+        self.every(1.0, self.report)
         if setup.signals.trigger == "timer":
-            self._every(setup.dt, self._on_tick, self.get_clock())
+            self.every(setup.dt, self._on_tick, self.get_clock())
 
     def advertise(self, kind: Any, topic: str, qos: Any) -> Any:
         options = topics.OVERRIDABLE if topic == "commands" else None
@@ -115,17 +123,33 @@ class CommandNode(LifecycleNode):
         self._undo.append((self.destroy_publisher, publisher))
         return publisher
 
-    def subscribe(self, kind: Any, topic: str, callback: Any, qos: Any = topics.HEAR_ALL) -> Any:
-        subscription = self.create_subscription(
-            kind,
-            topic,
-            callback,
-            qos,
-            callback_group=self._group,
-            qos_overriding_options=topics.OVERRIDABLE,
+    def subscribe(
+        self,
+        kind: Any,
+        topic: str,
+        callback: Any,
+        qos: Any = topics.HEAR_ALL,
+        *,
+        info: bool = False,
+        overridable: bool = True,
+    ) -> Any:
+        """With `info`, the callback also gets the middleware's facts about each message."""
+        options = topics.OVERRIDABLE if overridable else None
+        create = partial(
+            self.create_subscription, kind, topic, qos_profile=qos, qos_overriding_options=options
         )
+        if info:
+            subscription = subscribe_with_info(create, callback, self._group)
+        else:
+            subscription = create(callback=callback, callback_group=self._group)
         self._undo.append((self.destroy_subscription, subscription))
         return subscription
+
+    def every(self, period: float, callback: Any, clock: Any = None) -> None:
+        """Start a timer, by default on the steady clock, which a simulator cannot pause."""
+        clock = clock or self._steady
+        timer = self.create_timer(period, callback, callback_group=self._group, clock=clock)
+        self._undo.append((self.destroy_timer, timer))
 
     def send(self, reply: Reply | None) -> None:
         if reply is None:
@@ -137,7 +161,7 @@ class CommandNode(LifecycleNode):
         self.after_send(reply.command)
 
     def after_send(self, command: Array) -> None:
-        """A hook for what may follow a command."""
+        """Do what can wait until the command is out. `command` is in the model's units."""
 
     def publish_parameters(self) -> None:
         self._in_force.publish(String(data=format_sections({"/**": self.values})))
@@ -150,21 +174,35 @@ class CommandNode(LifecycleNode):
         supervisor, now = self.supervisor, time.monotonic()
         if self.active and now < self._open_at:
             waiting = f"Waiting for the recorder {supervisor.setup.recorder}."
-        elif self.active and not supervisor.running and not supervisor.fault:
+        elif self.active and not supervisor.enabled:
+            waiting = f"Waiting for true on {self.resolve_topic_name('enabled')}."
+        elif self.active and (supervisor.timed_out or not (supervisor.running or supervisor.fault)):
             waiting = f"Waiting for a valid state on {self._states.topic_name}."
         else:
             waiting = ""
         if waiting:
             self.get_logger().info(waiting, throttle_duration_sec=5)
-        self._diagnostics.publish(diagnose(self, supervisor, self.active, waiting))
+        self.diagnostics.publish(waiting, self.figures())
 
-    def _every(self, period: float, callback: Any, clock: Any) -> None:
-        timer = self.create_timer(period, callback, callback_group=self._group, clock=clock)
-        self._undo.append((self.destroy_timer, timer))
+    def figures(self) -> dict[str, Any]:
+        """Return what a subclass adds to the diagnostics."""
+        return {}
 
-    def _on_state(self, message: Any) -> None:
-        if self.active and (now := time.monotonic()) >= self._open_at:
+    def _on_state(self, message: Any, info: Any) -> None:
+        if not self.active or (now := time.monotonic()) < self._open_at:
+            return
+        if self.adapter.lockstep:  # the plant waits, so its sample cannot go stale
             self.send(self.adapter.state(message, now))
+            return
+        for newest, age in self._inbox.newest(message, info):
+            if age > self.supervisor.setup.safety.timeout:
+                self.supervisor.counts.stale += 1
+            else:
+                self.send(self.adapter.state(newest, time.monotonic()))
+
+    def _on_enabled(self, enabled: bool) -> None:
+        if self.supervisor.enable(enabled) is not None:
+            self._send_safe(1)
 
     def _on_tick(self) -> None:
         if self.active:

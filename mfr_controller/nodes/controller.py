@@ -5,16 +5,17 @@ from __future__ import annotations
 import time
 from typing import Any, ClassVar
 
-from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64MultiArray
 
 from mfr_controller.analysis.approval import Approved, approve
 from mfr_controller.arrays import Array
 from mfr_controller.config.setup import Setup
 from mfr_controller.nodes.command_node import CommandNode
+from mfr_controller.nodes.inbox import OrderInbox
 from mfr_controller.nodes.parameters import Start
 from mfr_controller.nodes.retuning import Retuning
 from mfr_controller.nodes.telemetry import Telemetry
+from mfr_controller.nodes.topics import RELIABLE
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.command_source import CommandSource
 
@@ -42,7 +43,9 @@ class MfrNode(CommandNode):
 
     def connect(self, setup: Setup) -> None:
         super().connect(setup)
-        self.subscribe(Float64MultiArray, "reference", self._on_reference, QoSProfile(depth=10))
+        self._references = OrderInbox(
+            self, Float64MultiArray, "reference", self._on_reference, RELIABLE
+        )
         self._telemetry = Telemetry(self, setup)
 
     def retune(self, approved: Approved) -> None:

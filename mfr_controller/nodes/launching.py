@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import atexit
+import json
+import os
 import re
 import shutil
 import tempfile
@@ -17,8 +19,10 @@ from launch_ros.actions import Node
 from mfr_controller.config.excitation import read_excitation
 from mfr_controller.config.files import format_sections, parse_overrides
 from mfr_controller.config.load import load_values, make_config, values_for_simulation
-from mfr_controller.errors import InputError, suggestion
+from mfr_controller.errors import InputError, MfrError, suggestion
 from mfr_controller.logs.bags.writer import require_new
+from mfr_controller.nodes.launcher import LAUNCHER_VARIABLE
+from mfr_controller.nodes.recording import RECORDED, deep_commands
 
 Arguments = Mapping[str, str]
 
@@ -88,10 +92,10 @@ def _simulation(arguments: Arguments) -> list[Any]:
         if arguments["csv"]:
             own["simulation.csv"] = str(Path(arguments["csv"]).absolute() / f"{space}.csv")
         config = make_config(own, f"{arguments['config']}: ")
-        file = _file(arguments, values_for_simulation(config))
+        file = _file(arguments, values_for_simulation(config) | deep_commands(f"/{space}"))
         actions.append(_node(f"{space}_node", space, file, _shutdown))
         actions.append(_node("plant_node", space, file, on_plant_exit(space)))
-        names = (config.signals.state_topic, "reference", "commands", "parameters")
+        names = (config.signals.state_topic, "commands", *RECORDED)
         topics += [f"/{space}/{name}" for name in names]
     return _recorder(arguments, topics) + actions
 
@@ -101,18 +105,22 @@ def _hardware(arguments: Arguments) -> list[Any]:
     values = _values(arguments, use_sim_time="use_sim_time")
     if choice == "lqr":
         values["controller.law"] = "lqr"
-    setup = (read_excitation if choice == "excite" else make_config)(values, source)
-    if not setup.limits.limited:
-        raise InputError(f"{source}controller.u_max is missing. Hardware needs an input limit.")
-    remappings = {
-        setup.signals.state_topic: arguments["state_topic"] or setup.signals.state_topic,
-        "commands": arguments["command_topic"],
-    }
+    state = "joint_states"
+    if values.get("model.urdf") != "robot_description":  # else only the node can check the file
+        setup = (read_excitation if choice == "excite" else make_config)(values, source)
+        if not setup.limits.limited:
+            raise InputError(f"{source}controller.u_max is missing. Hardware needs an input limit.")
+        state = setup.signals.state_topic
+    remappings = {state: arguments["state_topic"] or state, "commands": arguments["command_topic"]}
     space = arguments["namespace"].strip("/")
-    names = [*remappings.values(), "reference", "parameters"]
+    names = [*remappings.values(), *RECORDED, "enabled"]
     topics = [n if n.startswith("/") else f"/{space}/{n}".replace("//", "/") for n in names]
     node = _node(f"{choice}_node", space, _file(arguments, values), _shutdown, remappings)
-    return [*_recorder(arguments, topics), node]
+    # A reference that is published once is over before the recorder finds its publisher. So the
+    # recorder subscribes ahead of the publishers, and must then be ready for a best-effort driver.
+    qos = {topics[0]: {"reliability": "best_effort", "history": "keep_last", "depth": 10_000}}
+    flags = ["--include-unpublished-topics", "--qos-profile-overrides-path"]
+    return [*_recorder(arguments, topics, *flags, _scratch("qos.yaml", json.dumps(qos))), node]
 
 
 def _replay(arguments: Arguments) -> list[Any]:
@@ -163,10 +171,15 @@ def _values(arguments: Arguments, **keys: str) -> dict[str, Any]:
 
 def _file(arguments: Arguments, values: Mapping[str, Any]) -> str:
     """Write the values under the name of the user's file, which messages then give."""
+    return _scratch(f"{Path(arguments['config']).stem}.yaml", format_sections({"/**": values}))
+
+
+def _scratch(name: str, text: str) -> str:
+    """Write a file that lasts as long as the launch, and return its path."""
     folder = tempfile.mkdtemp(prefix="mfr_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    path = Path(folder) / f"{Path(arguments['config']).stem}.yaml"
-    path.write_text(format_sections({"/**": values}), encoding="utf-8")
+    path = Path(folder) / name
+    path.write_text(text, encoding="utf-8")
     return str(path)
 
 
@@ -180,20 +193,28 @@ def _node(
         parameters=[file],
         remappings=list((remappings or {}).items()),
         output="screen",
+        additional_env={LAUNCHER_VARIABLE: str(os.getpid())},
         on_exit=on_exit,
     )
 
 
-def _recorder(arguments: Arguments, topics: list[str]) -> list[Any]:
+def _recorder(arguments: Arguments, topics: list[str], *flags: str) -> list[Any]:
     if not arguments["record"]:
         return []
     folder = Path(arguments["record"]).expanduser().absolute()
     require_new(folder)
     # A pattern is the one way to list topics that every distribution's recorder takes.
     pattern = f"^({'|'.join(map(re.escape, topics))})$"
-    command = ["ros2", "bag", "record", "-o", str(folder), "-e", pattern]
+    command = ["ros2", "bag", "record", "-o", str(folder), "-e", pattern, *flags]
     return [ExecuteProcess(cmd=command, output="screen", on_exit=_shutdown)]
 
 
 def _shutdown(event: Any, context: Any) -> Any:
-    return None if context.is_shutdown else Shutdown()
+    """End the launch when one of its processes ends, and fail if that process did."""
+
+    def fail(context: Any) -> None:  # only an exception gives `ros2 launch` a status other than 0
+        raise MfrError(f"{event.process_name} stopped with status {event.returncode}.")
+
+    if context.is_shutdown:
+        return None
+    return OpaqueFunction(function=fail) if event.returncode else Shutdown()

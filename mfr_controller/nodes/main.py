@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import gc
 import os
-import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
-from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
 from mfr_controller.errors import MfrError
+from mfr_controller.nodes.launcher import find_launcher, is_ancestor
 
 NODES = {
     "mfr_node": ("controller", "MfrNode"),
@@ -36,48 +35,34 @@ def require_ros() -> None:
 
 
 def main(name: str, arguments: Sequence[str]) -> int:
-    """Run a node until it is done or is signalled, and return the exit status."""
+    """Run a node until it is done, is signalled or loses its launcher, and return its status."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signalled: list[int] = []
     # rclpy's own handlers would shut ROS down before the safe command could be sent.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signalled.append(number))
-    parent = int(os.environ.get("MFR_PARENT", 0))  # mfr run's nodes must not outlive it
+    launcher = find_launcher()
+
+    def stopping() -> bool:
+        return bool(signalled or (launcher and not is_ancestor(launcher)))
+
     try:
         require_ros()
         module, kind = NODES[name]
         node_class = getattr(import_module(f"{__package__}.{module}"), kind)
-        return _run(
-            node_class, arguments, lambda: bool(signalled or (parent and os.getppid() != parent))
-        )
+        return _run(node_class, arguments, stopping)
     except MfrError as error:
         print(error, file=sys.stderr)
         return error.exit_status
 
 
-def make_executor() -> Any:
-    """Return the quickest executor that can run retuning's coroutines.
-
-    Jazzy's EventsExecutor raises on one, which would end the node. That of 9.1.2 does not, and
-    Rolling has the same fix.
-    """
-    from rclpy.executors import SingleThreadedExecutor
-
-    with suppress(ImportError):
-        from rclpy.experimental import EventsExecutor
-
-        release = tuple(map(int, re.findall(r"\d+", version("rclpy"))))
-        if (9, 1, 2) <= release < (10,) or release >= (10, 1):
-            return EventsExecutor()
-    return SingleThreadedExecutor()
-
-
 def _run(node_class: Any, arguments: Sequence[str], stopping: Callable[[], bool]) -> int:
     import rclpy
 
+    from mfr_controller.nodes.distributions import make_executor
     from mfr_controller.nodes.parameters import start_ros
 
-    start = start_ros(arguments)
+    start = replace(start_ros(arguments), stopping=stopping)
     try:
         node = node_class(start)
         executor = make_executor()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,17 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
-from mfr_controller.config.files import Sections, find_file, format_sections, read_sections
+from mfr_controller.config.files import (
+    MODEL_KEYS,
+    Sections,
+    find_file,
+    format_sections,
+    read_sections,
+    section_warnings,
+)
 from mfr_controller.config.schema import PARAMETERS, ROS_OWN
 from mfr_controller.errors import InputError
+from mfr_controller.nodes.robot_description import with_urdf_text
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,7 @@ class Start:
     source: str  # what goes before a message: the parameter files' names
     sections: Sections
     arguments: list[str]  # those that are not for ROS
+    stopping: Callable[[], bool] = lambda: False  # whether the node has been told to end
 
 
 def start_ros(arguments: Sequence[str]) -> Start:
@@ -50,18 +59,28 @@ def start_ros(arguments: Sequence[str]) -> Start:
     return Start(f"{', '.join(names)}: " if names else "", sections, rest)
 
 
-def declare(node: Any, start: Start, required: str) -> dict[str, Any]:
+def declare(node: Any, start: Start, kind: str, required: str) -> dict[str, Any]:
     """Declare every parameter of the schema, and return the values that were given.
 
+    `kind` is the node's program, such as mfr_node, and `required` a key that it cannot do without.
     The node must have declared its overrides by itself, which is how a mistyped key is seen.
     """
     given = plain_values(node.get_parameters_by_prefix("").values())
-    elsewhere = [name for name, values in start.sections.items() if required in values]
-    if required not in given and elsewhere:
+    needed, own = (
+        MODEL_KEYS if required in MODEL_KEYS else (required,),
+        node.get_fully_qualified_name(),
+    )
+    elsewhere = [
+        (key, name) for name, values in start.sections.items() for key in needed if key in values
+    ]
+    if elsewhere and not any(key in given for key in needed):
+        key, name = elsewhere[0]
         raise InputError(
-            f"{start.source}{required} is missing: the file gives it to {elsewhere[0]}, but this "
-            f"node is {node.get_fully_qualified_name()}. Put the parameters under '/**:'."
+            f"{start.source}{key} is missing: the file gives it to {name}, but this "
+            f"node is {own}. Put the parameters under '/**:'."
         )
+    for warning in section_warnings(start.sections, own, kind):
+        node.get_logger().warning(f"{start.source}{warning}")
     for key, parameter in PARAMETERS.items():
         unit = f" [{parameter.unit}]" if parameter.unit else ""
         if node.has_parameter(key):
@@ -70,7 +89,7 @@ def declare(node: Any, start: Start, required: str) -> dict[str, Any]:
             description=parameter.description + unit, dynamic_typing=True
         )
         node.declare_parameter(key, parameter.default, descriptor)
-    return given
+    return with_urdf_text(node, given, start.source, start.stopping)
 
 
 def plain_values(parameters: Iterable[Any]) -> dict[str, Any]:

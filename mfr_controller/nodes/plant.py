@@ -36,7 +36,7 @@ class PlantNode(Node):
     def __init__(self, start: Start) -> None:
         super().__init__("plant_node", automatically_declare_parameters_from_overrides=True)
         self._source = start.source
-        config = make_config(declare(self, start, "model.A"), start.source)
+        config = make_config(declare(self, start, "plant_node", "model.A"), start.source)
         self._scenario, self._setup = scenario, setup = config.scenario, config
         with located(start.source):
             if scenario.lockstep and setup.signals.scalar_commands:

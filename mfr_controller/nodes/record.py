@@ -16,9 +16,10 @@ from mfr_controller.errors import InputError
 from mfr_controller.logs.bags.reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STRING
 from mfr_controller.logs.bags.writer import BagWriter
 from mfr_controller.nodes.parameters import Start
+from mfr_controller.nodes.recording import RECORDED
 
 _TYPES = {JOINT_STATE: JointState, FLOAT_ARRAY: Float64MultiArray, FLOAT: Float64, STRING: String}
-_TOPICS = ("joint_states", "state", "reference", "commands", "parameters")
+_TOPICS = ("joint_states", "state", "commands", *RECORDED)
 _QUIET, _LONGEST_DRAIN = 0.3, 3.0  # seconds
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rcl_interfaces.srv import SetParameters, SetParametersAtomically
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 
@@ -30,11 +31,13 @@ class Retuning:
         self._node = node
         self._outcome: tuple[dict[str, Any], Approved | MfrError] | None = None
         node.add_on_set_parameters_callback(self._on_set)
+        # A waiting coroutine holds its group. The default one also has the lifecycle and /clock.
+        group = MutuallyExclusiveCallbackGroup()
+        wrappers = {SetParameters: self._one_by_one, SetParametersAtomically: self._all_at_once}
         for service in node.services:
-            if service.srv_type is SetParameters:
-                service.callback = self._one_by_one(service.callback)
-            elif service.srv_type is SetParametersAtomically:
-                service.callback = self._all_at_once(service.callback)
+            if wrap := wrappers.get(service.srv_type):
+                service.callback, service.callback_group = wrap(service.callback), group
+                group.add_entity(service)
 
     def _one_by_one(self, original: Callable[..., Any]) -> Callable[..., Any]:
         async def serve(request: Any, response: Any) -> Any:

@@ -17,6 +17,8 @@ from mfr_controller.runtime.tags import Tag
 # A best-effort subscriber hears every publisher, and a reliable publisher reaches every subscriber.
 HEAR_ALL = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=10)
+# After a cut link a reliable publisher sends all that it has kept, so it keeps only the newest.
+NEWEST = QoSProfile(depth=1)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OVERRIDABLE = QoSOverridingOptions(
     (

@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mfr_controller.arrays import Array
+from mfr_controller.runtime.joint_merger import JointMerger
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import Tag, read_tag
+
+_LONGEST_SILENT_WAIT = 1.0  # seconds before a joint that no message has is named in a warning
 
 
 class Reply(NamedTuple):
@@ -16,6 +21,8 @@ class Reply(NamedTuple):
 
 
 class MessageAdapter:
+    """With `require_limit`, a controller that has no input limit answers only plant_node."""
+
     def __init__(self, supervisor: Supervisor, *, require_limit: bool = True) -> None:
         self.supervisor = supervisor
         self._simulation_only = require_limit and not supervisor.setup.limits.limited
@@ -23,53 +30,90 @@ class MessageAdapter:
 
     def reset(self) -> None:
         self.supervisor.reset()
+        self.lockstep = False  # whether the plant waited for the answer to its last sample
+        self._merger = JointMerger(self.supervisor.setup)
         self._reference_stamp = 0
-        self._parked: Any = None  # a simulated sample that came before its reference
+        self._parked: Any = None  # a lockstep sample that overtook its reference
         self._answered: Reply | None = None
 
     def state(self, message: Any, now: float) -> Reply | None:
+        """Take a JointState or a Float64MultiArray, and return the command to send, if any."""
         supervisor, tag = self.supervisor, read_tag(message)
-        values = self._values(message, now)
-        if values is None:
-            return None
-        if tag is None:
-            if self._simulation_only and not supervisor.setup.limits.limited:
-                text = "This state is not from plant_node, and hardware needs controller.u_max."
-                supervisor.warn("unlimited", f"{text} No command is sent until it is set.", now)
+        self.lockstep = tag is not None and tag.lockstep
+        if supervisor.setup.signals.joints:
+            if (sample := self._read_joints(message, tag, now)) is None:
                 return None
-            stamp = message.header.stamp if supervisor.setup.signals.joints else None
-            command = supervisor.sample(
-                values, stamp.sec * 10**9 + stamp.nanosec if stamp else 0, now
-            )
+            values, stamp = sample
+        else:
+            values, stamp = message.data, tag.stamp if tag else 0
+
+        if tag is None and self._simulation_only and not supervisor.setup.limits.limited:
+            text = "This state is not from plant_node, and hardware needs controller.u_max."
+            supervisor.warn("unlimited", f"{text} No command is sent until it is set.", now)
+            return None
+        if tag is None or not tag.lockstep:
+            self._parked = None
+            command = supervisor.sample(values, stamp, now)
             return None if command is None else Reply(command)
 
         if self._answered and self._answered.tag == tag:  # the plant did not hear the answer
             return self._answered
-        early = tag.lockstep and tag.reference > self._reference_stamp
-        self._parked = message if early else None
-        if early:
+        self._parked = message if tag.reference > self._reference_stamp else None
+        if self._parked is not None:
             return None
-        command = supervisor.sample(values, tag.stamp, now, lockstep=tag.lockstep)
-        if command is None or not tag.lockstep:
-            return None if command is None else Reply(command)
+        if (command := supervisor.sample(values, stamp, now, lockstep=True)) is None:
+            return None
         self._answered = Reply(command, tag)
         return self._answered
 
     def reference(self, message: Any, now: float) -> Reply | None:
-        self.supervisor.reference(message.data, now)
-        if tag := read_tag(message):
+        """Take a Float64MultiArray. The reply answers a lockstep sample that waited for it."""
+        tag = read_tag(message)
+        values, derivatives = self._read_reference(message)
+        self.supervisor.reference(values, now, derivatives, tag.stamp if tag else None)
+        if tag:
             self._reference_stamp = tag.stamp
         return None if self._parked is None else self.state(self._parked, now)
 
-    def _values(self, message: Any, now: float) -> Sequence[float] | None:
-        joints = self.supervisor.setup.signals.joints
-        if not joints:
-            return message.data
-        values, names = [], message.name
-        for joint, field in joints:  # by name every time, since the order can change
-            column = getattr(message, field)
-            if joint not in names or len(column) != len(names):
-                self.supervisor.reject(f"it has no {field} for the joint {joint}", now)
-                return None
-            values.append(column[names.index(joint)])
-        return values
+    def _read_reference(self, message: Any) -> tuple[Any, Array | None]:
+        """Split k×q numbers into q values and k − 1 rows of derivatives.
+
+        Unless the layout or `controller.stream` says that derivatives are meant, a long array is
+        more likely a mistake. It is then passed on whole, to be dropped for its length.
+        """
+        setup, data = self.supervisor.setup, message.data
+        q = len(setup.signals.track)
+        if not q or len(data) <= q or len(data) % q:
+            return data, None
+        rows = np.array(data, dtype=float).reshape(-1, q)
+        stated = tuple(dimension.size for dimension in message.layout.dim)
+        if stated == rows.shape or (len(stated) < 2 and getattr(setup, "stream", False)):
+            return rows[0], rows[1:]
+        return data, None
+
+    def _read_joints(
+        self, message: Any, tag: Tag | None, now: float
+    ) -> tuple[Sequence[float], int] | None:
+        """Return the measured states and their stamp, once all joints have been heard."""
+        supervisor, merger, names = self.supervisor, self._merger, message.name
+        joints, part = supervisor.setup.signals.joints, {}
+        for i, (joint, field) in enumerate(joints):  # by name every time: the order can change
+            if joint in names:
+                column = getattr(message, field)
+                if len(column) != len(names):
+                    supervisor.reject(f"it has no {field} for the joint {joint}", now)
+                    return None
+                part[i] = column[names.index(joint)]
+        if not part:
+            supervisor.reject(f"it has no {joints[0][1]} for the joint {joints[0][0]}", now)
+            return None
+        header = message.header
+        stamp = tag.stamp if tag else header.stamp.sec * 10**9 + header.stamp.nanosec
+        if len(part) == len(joints):
+            merger.clear()
+            return list(part.values()), stamp
+        sample = merger.add(part, stamp, now)
+        patience = min(supervisor.setup.safety.timeout, _LONGEST_SILENT_WAIT)
+        if sample is None and merger.waited(now) > patience and merger.missing:
+            supervisor.reject(f"nothing new has come for {', '.join(merger.missing)}", now)
+        return sample

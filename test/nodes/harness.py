@@ -21,7 +21,7 @@ from mfr_controller.config.files import format_sections
 from mfr_controller.config.load import load_values
 
 ROOT = Path(__file__).resolve().parents[2]
-PATIENCE = 90.0  # seconds; only a failing test waits this long
+PATIENCE = float(os.environ.get("MFR_PATIENCE", 90))  # seconds; only a failing test waits this long
 
 
 class Process:

@@ -1,0 +1,102 @@
+"""Keeping stale messages from the controller.
+
+Messages go stale in a queue while this process is held up, and at their publisher while the link is
+down. Their age is told from the time of sending that DDS gives each one, so it needs no header,
+and a simulator's clock does not affect it.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+from mfr_controller.runtime.lateness import Lateness
+from mfr_controller.runtime.tags import read_tag
+
+STATE_DEPTH = 100  # room for every publisher of a split state; only the newest of each is used
+_OLDEST_ORDER = 0.5  # seconds
+_JITTER = 0.02  # seconds by which a healthy link and a busy computer may delay a sample
+_LONGEST_WAIT = 0.1  # seconds, for a newer sample
+_MOST_SENDERS = 256
+
+
+class _Sample(NamedTuple):
+    message: Any
+    age: float
+
+
+class StateInbox:
+    """Picks the newest message of each publisher from a subscription's queue."""
+
+    def __init__(self, subscription: Any, dt: float) -> None:
+        self._subscription, self._dt = subscription, dt
+        self._senders: dict[Hashable, Lateness] = {}
+
+    def newest(self, message: Any, info: Any) -> list[_Sample]:
+        """Return what is newest among this message and those behind it, in order of arrival."""
+        newest: dict[Hashable, _Sample] = {}
+        age = self._file(newest, message, info)
+        give_up = time.monotonic() + min(2 * self._dt + _JITTER, _LONGEST_WAIT)
+        handle, kind = self._subscription.handle, self._subscription.msg_type
+        with handle:
+            for _ in range(100 * STATE_DEPTH):  # bounded, so that a flood cannot hold the node
+                if taken := handle.take_message(kind, False):
+                    age = self._file(newest, *taken)
+                elif age > 2 * self._dt + _JITTER and time.monotonic() < give_up:
+                    time.sleep(0.001)  # after a stall, newer ones may still be in the socket
+                else:
+                    break
+        return list(newest.values())
+
+    def _file(self, newest: dict[Hashable, _Sample], message: Any, info: Any) -> float:
+        # Before Kilted a message does not name its publisher, so what it holds must serve too.
+        content = tuple(message.name) if hasattr(message, "name") else len(message.data)
+        publisher = info.get("publisher_gid")
+        sender, delay = (publisher and bytes(publisher["data"]), content), _delay(info)
+        if sender not in self._senders:
+            if len(self._senders) >= _MOST_SENDERS:
+                self._senders.clear()
+            self._senders[sender] = Lateness(offset=delay)
+        age = self._senders[sender].age(delay, time.monotonic())
+        newest.pop(sender, None)
+        newest[sender] = _Sample(message, age)
+        return age
+
+
+class OrderInbox:
+    """Passes on references or trajectories, and drops with a warning those that come late."""
+
+    def __init__(
+        self, node: Any, kind: Any, topic: str, callback: Callable[[Any], None], qos: Any
+    ) -> None:
+        self._node, self._callback, self._lateness = node, callback, Lateness()
+        self._topic = node.subscribe(kind, topic, self._on_message, qos, info=True).topic_name
+        self._deserted = time.monotonic()  # when the topic last had no publisher
+        node.every(0.1, self._look_for_publishers)
+
+    def _look_for_publishers(self) -> None:
+        if not self._node.count_publishers(self._topic):
+            self._deserted = time.monotonic()
+
+    def _on_message(self, message: Any, info: Any) -> None:
+        now, delay = time.monotonic(), _delay(info)
+        if delay > now - self._deserted + _OLDEST_ORDER:
+            # No message is older than its publisher, so this one's clock is behind ours.
+            self._lateness = Lateness(offset=delay)
+        age = self._lateness.age(delay, now)
+        if age <= _OLDEST_ORDER or ((tag := read_tag(message)) and tag.lockstep):
+            self._callback(message)
+        elif self._node.active:
+            self._node.supervisor.warn(
+                f"late {self._topic}",
+                f"Dropped a message on {self._topic} that came {age:.2g} s late. "
+                "Send it again, and check the link and the clocks of the two hosts.",
+                now,
+            )
+
+
+def _delay(info: Any) -> float:
+    """Return our wall clock minus the sender's at sending, or 0 if the middleware does not say."""
+    sent = info["source_timestamp"]
+    return (time.time_ns() - sent) / 1e9 if sent > 0 else 0.0

@@ -1,0 +1,11 @@
+"""What `mfr run` and the launch files arrange for a recording. It needs no ROS."""
+
+RECORDED = ("reference", "parameters")  # beside the state and the commands
+
+
+def deep_commands(namespace: str) -> dict[str, int]:
+    """Return the parameter that makes a controller keep its commands for a recorder that lags.
+
+    It is for simulations only. On hardware, old commands would reach the motor after a cut link.
+    """
+    return {f"qos_overrides.{namespace}/commands.publisher.depth": 1000}
