@@ -76,7 +76,8 @@ class AuxiliarySystem:
         def dual(tau: Array) -> Array:
             slope = kernel(tau, 1)
             difference = slope - adjoints(model, 0, end, tau) @ kernel(tau)
-            # Where g follows the free motion, only round-off is left, which stalls a quadrature.
+            # Where g follows the plant's free motion, the difference is only round-off. Set that to
+            # zero, or an adaptive quadrature would refine it without end.
             noise = 1e-13 * np.abs(slope).max(axis=(1, 2), keepdims=True)
             return np.where(np.abs(difference) <= noise, 0.0, difference)
 
@@ -153,7 +154,9 @@ class AuxiliarySystem:
         The integrand is the derivative of Φᵀ(t1 − σ, t1) g(σ), so only its ends are evaluated.
         """
         first = self.g(0.0)
-        return WindowFunction(lambda age: unwound(self, age, self.g(age)) - first, self.window)(tau)
+        return WindowFunction(
+            lambda age: carried_back(self, age, self.g(age)) - first, self.window
+        )(tau)
 
     def self_modulation(self) -> Array:
         """Return S(v) = ∫₀ᵀ vᵀv dτ, whose range is that of u ↦ ⟨v, u⟩."""
@@ -182,8 +185,13 @@ def starts_at_identity(auxiliary: AuxiliarySystem) -> bool:
     return np.allclose(auxiliary.g(0.0), np.eye(auxiliary.model.n), rtol=0.0, atol=1e-9)
 
 
-def unwound(auxiliary: AuxiliarySystem, tau: float, g: Array, max_steps: int = MAX_STEPS) -> Array:
-    """Return Φᵀ(t1 − τ, t1) g. For g = 0 that is zero, even where Φ would overflow."""
+def carried_back(
+    auxiliary: AuxiliarySystem, tau: float, g: Array, max_steps: int = MAX_STEPS
+) -> Array:
+    """Return Φᵀ(t1 − τ, t1) g: the g(0) from which g′ = A* g arrives at this g at τ.
+
+    For g = 0 that is zero, even where Φ would overflow.
+    """
     if not g.any():
         return g
     model, t1 = auxiliary.model, auxiliary.t1

@@ -1,8 +1,8 @@
 """Exact derivatives of an expression in `tau` and `s` = τ/T, on many samples at once.
 
 SymPy differentiates each named function on its own, and the chain rule carries truncated Taylor
-series up the tree. The cost is then linear in the size of the expression. Given a whole tree,
-SymPy can take minutes over a few nested powers or `max` calls.
+series up the tree. The cost is then linear in the size of the expression. If SymPy were given the
+whole tree, it could take minutes over a few nested powers or `max` calls.
 
 A series is an array whose row k holds the k-th derivative over k!, with one column per sample.
 """
@@ -22,15 +22,15 @@ from mfr_controller.text.expressions import Expression
 
 MAX_DERIVATIVE = 12
 
-_APPROACH = 2.0 ** -np.array([16, 20, 24, 28])  # distances from a 0/0, in windows
+_APPROACH = 2.0 ** -np.array([16, 20, 24, 28])  # shares of T from which a 0/0 is approached
 _LIMIT_TOLERANCE = 1e-6
 
 
 def differentiate(expression: Expression, tau: Array, window: float, order: int) -> Array:
     """Return the derivative of the given order in τ, at each of the samples `tau` in [0, T].
 
-    At a kink it is taken from the right, and at T from the left. A 0/0 or 0·∞ gives way to its
-    limit from the same side. Where there is none, the result is not finite.
+    At a kink it is taken from the right, and at T from the left. Where the expression is 0/0 or
+    0·∞, its limit from that side is returned. Where it has no limit, the result is not finite.
     """
     side = np.where(tau < window, 1.0, -1.0)
 
@@ -50,7 +50,11 @@ def differentiate(expression: Expression, tau: Array, window: float, order: int)
 
 
 def _limit(near: Array, unit: float) -> Array:
-    """Extrapolate four rows of values by Aitken's rule, or give NaN if they do not settle."""
+    """Return the limit of four rows of values, or NaN where they do not settle.
+
+    Aitken's rule, y₂ − (y₂ − y₁)² / (y₂ − 2y₁ + y₀), is applied to the first three rows and to the
+    last three, and the two results must agree. `unit` is the size of a value that is not small.
+    """
     tolerance = _LIMIT_TOLERANCE * np.maximum(np.abs(near[-1]), unit)
     steps = np.diff(near, axis=0)
     shrinking = np.abs(steps[1:]) < 0.9 * np.abs(steps[:-1])
@@ -62,6 +66,8 @@ def _limit(near: Array, unit: float) -> Array:
 
 @dataclass
 class _Taylor:
+    """Builds the series of an expression at the samples. `side` is 1 from the right, else −1."""
+
     tau: Array
     window: float
     side: Array
@@ -119,6 +125,7 @@ class _Taylor:
 
 
 def _product(a: Array, b: Array) -> Array:
+    """Multiply two series: c[k] = Σ_j a[j] b[k − j]."""
     result = a[0] * b[: len(a)]
     for k in range(1, len(a)):
         result[k:] += a[k] * b[: len(a) - k]
@@ -126,6 +133,7 @@ def _product(a: Array, b: Array) -> Array:
 
 
 def _quotient(a: Array, b: Array) -> Array:
+    """Divide two series: c[k] = (a[k] − Σ_{j<k} c[j] b[k − j]) / b[0]."""
     result = a.copy()
     for k in range(len(a)):
         result[k] /= b[0]
@@ -134,7 +142,10 @@ def _quotient(a: Array, b: Array) -> Array:
 
 
 def _compose(outer: list[Array], a: Array) -> Array:
-    """Return Σ outer[k] (a − a[0])^k. Leading zeros are skipped, lest they meet an infinity."""
+    """Return the series of f(a) = Σ outer[k] (a − a[0])^k, where `outer` is f's series at a[0].
+
+    The first k rows of (a − a[0])^k are zero. They are left out, since outer[k] may be infinite.
+    """
     result = np.zeros_like(a)
     result[0] = outer[0]
     power = a[1:]

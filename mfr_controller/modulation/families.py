@@ -1,8 +1,8 @@
 """The usual families of modulating functions.
 
 All but the spline are f(s)^left · f(1 − s)^right, with s = τ/T and a ramp f that rises from
-f(0) = 0 to f(1) = 1. So `left` derivatives vanish at 0 and `right` at T, the value included, and
-setting either to zero gives a unitary function.
+f(0) = 0 to f(1) = 1. So the function has a zero of order `left` at 0, and one of order `right`
+at T. Setting either order to zero gives a unitary function.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def trigonometric(window: float, left: int, right: int) -> ModulatingFunction:
 def exponential(window: float, left: int, right: int, rate: float = 1.0) -> ModulatingFunction:
     """Return f(s)^left f(1 − s)^right for f(s) = (exp(rate·s) − 1) / (exp(rate) − 1).
 
-    `rate` is per window and of either sign. The other parameters are those of `polynomial`.
+    `rate` is per window, and may be negative. The other parameters are those of `polynomial`.
     """
     rate = _checked_rate(rate)
     return _ramps(f"((exp({rate!r} * {{}}) - 1) / (exp({rate!r}) - 1))", window, left, right)

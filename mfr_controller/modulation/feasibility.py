@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array, frozen
-from mfr_controller.modulation.auxiliary import AuxiliarySystem, starts_at_identity, unwound
+from mfr_controller.modulation.auxiliary import AuxiliarySystem, carried_back, starts_at_identity
 from mfr_controller.modulation.integration import IntegrationError, gram_root
 from mfr_controller.modulation.kernel import Kernel
 from mfr_controller.modulation.reachability import DIRECT_FLOOR, SOLVER_FLOOR, gramian_root
@@ -75,7 +75,8 @@ def paper_tests(system: Any, kernel: Kernel, t1: float | None = None) -> PaperTe
             w_root = gramian_root(model, auxiliary.t1, window, _MAX_STEPS, _MAX_NODES)
         S, W = v_root.T @ v_root, w_root.T @ w_root
         rank, condition = _rank_and_condition(v_root, DIRECT_FLOOR)
-        # Round-off in A leaks into every mode, in proportion to the stiffness.
+        # Round-off in A couples the input to every mode by about ε T ‖A‖, so a smaller singular
+        # value says nothing of the plant.
         leak = np.finfo(float).eps * window * float(np.linalg.norm(model.at(auxiliary.t1)[0], 1))
         floor = max(leak, SOLVER_FLOOR if model.varying else DIRECT_FLOOR)
         return PaperTests(
@@ -91,10 +92,11 @@ def paper_tests(system: Any, kernel: Kernel, t1: float | None = None) -> PaperTe
 
 def _terminal_residual(auxiliary: AuxiliarySystem) -> float:
     g = auxiliary.g(np.linspace(0.0, auxiliary.window, 18))
-    # sin(π) is 1e-16 in floats, and a fast stable mode would magnify that without limit.
+    # Set round-off in g(T) to zero, such as the 1e-16 of sin(π). Carrying it back along a fast
+    # stable mode would magnify it enormously.
     last = np.where(np.abs(g[-1]) <= 1e-13 * np.abs(g).max(axis=0), 0.0, g[-1])
     try:
-        carried = unwound(auxiliary, auxiliary.window, last, _MAX_STEPS)
+        carried = carried_back(auxiliary, auxiliary.window, last, _MAX_STEPS)
     except IntegrationError:
         return math.nan
     return _norm(carried + (np.eye(len(last)) - g[0]))

@@ -21,8 +21,8 @@ _Matrix = Callable[[Any], Array]
 class Feedback:
     """The law u = −K x, which solves ⟨v, u⟩ = ⟨λ, x⟩ for λ = −K* v.
 
-    Build one with `state`, `output` or `sliding`. Matrices may be numbers, arrays or functions, and
-    a flat one is a row.
+    Build one with `state`, `output` or `sliding`. A matrix may be a number, an array or a function.
+    A flat array is one row.
     """
 
     def __init__(self, gain: Callable[[Array, float], Array], surface: _Matrix | None) -> None:
@@ -45,7 +45,7 @@ class Feedback:
     def sliding(cls, surface: Any, M: Any) -> Feedback:
         """Choose K = M S(s) T, for u = −M sign(s) with s = T x.
 
-        S is diagonal, with 1/|sᵢ|, or 0 where sᵢ is.
+        S is diagonal. Its entries are 1/|sᵢ|, or 0 where sᵢ = 0.
 
         Parameters
         ----------
@@ -66,7 +66,7 @@ class Feedback:
 
     def gain(self, x: Any, t: float = 0.0) -> Array:
         """Return K, which is m×n, at a state and a time."""
-        return self._gain(_checked("x", x).ravel(), t)
+        return self._gain(_checked("x", x).ravel(), t).copy()
 
     def input(self, x: Any, t: float = 0.0) -> Array:
         """Return u = −K x."""
@@ -86,7 +86,8 @@ class Feedback:
         t1 : float, optional
             By default T, so that the window starts at zero.
         x : callable or (times, values), optional
-            The trajectory, for sliding mode only. It must stay off the surface, where K has a pole.
+            The trajectory, for sliding mode only. It must stay off the surface, where K is
+            infinite.
         """
         model, window = continuous(system), checked_window(window)
         end = end_time(t1, window)

@@ -81,7 +81,7 @@ class ModulatingFunction:
         return shaped_like(tau, self._finite(samples, derivative, "the function"))
 
     def classify(self) -> Classification:
-        """Tell whether the function is total, left or right, to which order, and if unitary."""
+        """Tell whether the function is total, left or right, its order, and if it is unitary."""
         left, right = (
             self._zeros(0.0, self.window / 8),
             self._zeros(self.window, self.window * 7 / 8),
@@ -134,7 +134,10 @@ class ModulatingFunction:
         return values
 
     def _zeros(self, end: float, inside: float) -> int:
-        """Count the derivatives that vanish at `end`, next to their size as far as `inside`."""
+        """Return the order of the zero at `end`.
+
+        A derivative counts as zero if it is tiny beside its values between `end` and `inside`.
+        """
         samples = np.linspace(end, inside, 12)
         for order in range(MAX_DERIVATIVE + 1):
             size = np.abs(differentiate(self._tree, samples, self.window, order))
@@ -144,7 +147,7 @@ class ModulatingFunction:
 
 
 def on_window(value: ModulatingFunction | str | float, window: float) -> ModulatingFunction:
-    """Make a function of an expression or a number, or check the window of a finished one."""
+    """Return the value as a function on this window. A function must have that window already."""
     if not isinstance(value, ModulatingFunction):
         return ModulatingFunction(value, window)
     if not math.isclose(value.window, window, rel_tol=1e-12):

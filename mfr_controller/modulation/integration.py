@@ -15,12 +15,12 @@ from mfr_controller.errors import DesignError
 MAX_STEPS = 40_000
 MAX_NODES = 100_000
 
-_ENTRIES_PER_STEP = 256  # a step of a larger matrix counts as several
-_MAX_VALUES = 40_000_000  # that a quadrature keeps
+_ENTRIES_PER_STEP = 256  # a solver's step on a matrix with more entries counts as several steps
+_MAX_VALUES = 40_000_000  # the most numbers that a quadrature keeps in memory
 _POINTS = 17
 _PANELS = 8
-_GOAL = 1e-11  # of a quadrature, relative to the integral of the magnitude
-_ACCEPTABLE = 1e-6  # the same, once the nodes have run out
+_GOAL = 1e-11  # a quadrature's error, relative to the integral of the integrand's magnitude
+_ACCEPTABLE = 1e-6  # the error that is accepted once the limit on nodes is reached
 
 
 class IntegrationError(DesignError):
@@ -33,10 +33,11 @@ def quadrature(
     integrand: Callable[[Array], Array] = lambda values: values,
     max_nodes: int = MAX_NODES,
 ) -> tuple[Array, Array]:
-    """Return positive weights, and values of `function`, that integrate `integrand` of them.
+    """Return weights wₖ > 0 and values fₖ of `function`, with Σ wₖ h(fₖ) ≈ ∫₀ᵀ h(f) dτ.
 
-    Panels are halved until their halves agree with them. SciPy's `quad_vec` does the same, but it
-    asks for one node at a time and keeps none, so it cannot give the square root of a gramian.
+    h is `integrand`. A panel is halved until the sum over its halves agrees with its own.
+    SciPy's `quad_vec` does the same, but it asks for one node at a time and keeps none, so it
+    cannot give the square root of a gramian.
     """
 
     def sample(starts: Array, width: float) -> tuple[Array, Array, Array]:
@@ -87,7 +88,10 @@ def integral(function: Callable[[Array], Array], window: float) -> Array:
 def gram_root(
     function: Callable[[Array], Array], window: float, max_nodes: int = MAX_NODES
 ) -> Array:
-    """Return a square R with RᵀR = ∫₀ᵀ fᵀf dτ. It keeps twice the digits of the product."""
+    """Return a square R with RᵀR = ∫₀ᵀ fᵀf dτ.
+
+    R resolves singular values down to 1e-16 of the largest, where RᵀR would stop at 1e-8.
+    """
     weights, values = quadrature(function, window, lambda f: (f * f).sum(axis=1), max_nodes)
     return triangular((np.sqrt(weights)[:, None, None] * values).reshape(-1, values.shape[2]))
 
@@ -107,7 +111,8 @@ def solve_linear(
 ) -> Callable[[Array], Array]:
     """Solve Y′ = slope(τ, Y), stiff or not, and return Y as a function of an array of τ.
 
-    `slope` must not mix the columns of Y. `scale` is the size of Y, for the absolute tolerance.
+    Each column of the slope must depend on that column of Y alone, since the solver is told that
+    the Jacobian is banded. `scale` is the size of Y, for the absolute tolerance.
     """
     from scipy.integrate import LSODA, OdeSolution
 
@@ -117,7 +122,7 @@ def solve_linear(
     def flat_slope(tau: float, y: Array) -> Array:
         try:
             return slope(tau, y.reshape(columns, n).T).T.ravel()
-        except Exception as error:  # compiled solvers print noise if it passes through them
+        except Exception as error:  # raised later: the compiled solver would print a traceback
             raised.append(error)
             return np.zeros_like(y)
 
@@ -156,7 +161,7 @@ def solve_linear(
 
 @cache
 def _lobatto() -> tuple[Array, Array]:
-    """Return the Gauss-Lobatto rule on [0, 1]. It includes the ends, so no jump hides there."""
+    """Return the Gauss-Lobatto rule on [0, 1]. Its nodes include the ends, to catch jumps."""
     last = legendre.Legendre.basis(_POINTS - 1)
     nodes = np.concatenate([[-1.0], last.deriv().roots().real, [1.0]])
     weights = 1 / last(nodes) ** 2

@@ -110,9 +110,14 @@ def default_kernel(n: int, window: float) -> Kernel:
     The diagonal is the unitary right function (1 − s)². Each of the K = 2n − 2 other diagonals
     holds one total function, ±sin(πs) sin(kπs) / 10K for k = 1 … K, with the sign σᵢσⱼ.
 
-    These 2n − 1 functions are independent, and in bᵀ g c their coefficients are the correlation
-    of σb and σc. That is a product of two polynomials, which is zero only if b or c is. It can be
-    tiny if σb is smooth, so σ is the Rudin-Shapiro sequence, which has a flat spectrum.
+    S(v) is singular only if bᵀ g(τ) c = 0 at every τ, for each column b of B and some c ≠ 0. The
+    2n − 1 functions are independent, so the coefficient of each must vanish:
+
+        Σᵢ (σᵢ bᵢ)(σᵢ₊ₖ cᵢ₊ₖ) = 0    for every diagonal k
+
+    These sums are the coefficients of a product of two polynomials, which is zero only if b or c
+    is. They can still be tiny if σᵢbᵢ varies smoothly with i. So σ is the Rudin-Shapiro sequence of
+    signs, whose spectrum is flat.
 
     Parameters
     ----------

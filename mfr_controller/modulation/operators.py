@@ -40,12 +40,13 @@ def modulate(kernel: Windowed, signal: Any, t1: float | None = None, derivative:
     kernel : ModulatingFunction, Kernel or WindowFunction
         A scalar one multiplies every component of the signal.
     signal : callable or (times, values)
-        A function of t, which is integrated adaptively, or samples that cover the window, evenly
-        spaced or not, which get the trapezoidal rule.
+        A function of t is integrated adaptively. Samples are summed by the trapezoidal rule; they
+        must cover the window, and need not be evenly spaced.
     t1 : float, optional
         By default T, so that the window starts at zero.
     derivative : int
-        k. From 2 up, g must be total of order k − 1, or derivatives of x would be left at the ends.
+        k. For k ≥ 2, g must be a total function of order k − 1, so that the terms at the ends
+        need no derivative of x.
     """
     window = window_of(kernel)
     t1 = end_time(t1, window)
@@ -80,7 +81,7 @@ def self_modulation(kernel: Windowed) -> Array:
 
 
 def window_of(kernel: Any) -> float:
-    """Return the window of a kernel, or explain how to give it one."""
+    """Return the window of a kernel, or raise InputError if it has none."""
     if not callable(kernel) or not hasattr(kernel, "window"):
         raise InputError(
             f"a {type(kernel).__name__} has no window. Use parse_kernel for an expression, "
@@ -90,16 +91,19 @@ def window_of(kernel: Any) -> float:
 
 
 def end_time(t1: float | None, window: float) -> float:
-    """Return the end of the window, which by default starts at zero."""
+    """Return t1, or by default T, so that the window starts at zero."""
     return window if t1 is None else checked_time("t1", t1)
 
 
 def as_signal(signal: Any, t1: float, window: float) -> tuple[WindowFunction, Array | None]:
-    """Return τ ↦ x(t1 − τ) and, if the signal is sampled, the τ of the ends and of its samples."""
+    """Return the signal as a function of its age τ, x(t1 − τ), and the ages at which to sum it.
+
+    Those are 0, T and the ages of the samples between. A signal that is a function has None.
+    """
     if callable(signal):
         return WindowFunction(lambda tau: signal(t1 - tau), window), None
     try:
-        times, values = (np.asarray(part, dtype=float) for part in signal)
+        times, values = (np.array(part, dtype=float) for part in signal)
         valid = times.ndim == 1 and len(times) == len(values) > 1 and (np.diff(times) > 0).all()
     except (TypeError, ValueError):
         valid = False

@@ -23,9 +23,9 @@ from mfr_controller.modulation.integration import (
 from mfr_controller.modulation.window import checked_time
 from mfr_controller.plant.model import LinearModel, as_model
 
-# Singular values of a square root that are smaller than this, next to the largest, are round-off.
+# A singular value of a gramian's square root is round-off if it is below this share of the largest.
 DIRECT_FLOOR = 1e-13
-SOLVER_FLOOR = 1e-9  # where a differential equation was solved on the way
+SOLVER_FLOOR = 1e-9  # the same, where the root comes from solving a differential equation
 
 
 def transition_matrix(system: Any, t1: float, t0: float = 0.0) -> Array:
@@ -76,8 +76,9 @@ def controllable_set(system: Any, t1: float, t0: float = 0.0) -> Array:
     reachable = reachable_set(model, t1, t0)
     if not model.varying or reachable.shape[1] in (0, model.n):
         return reachable
-    # Φᵀ carries the normals of the set back to t0, so a stiff Φ is never inverted. Short legs keep
-    # a normal that decays from sinking into the solver's tolerance.
+    # If n is normal to the reachable set, Φᵀ(t1, t0) n is normal to this one, so a stiff Φ need not
+    # be inverted. The normals go back in short legs and are rescaled after each, since one that
+    # decays would otherwise fall below the solver's tolerance.
     normals = _complement(reachable)
     for late, early in pairwise(np.linspace(t1, t0, 17)):
         carried = transition_matrix(model, late, early).T @ normals
@@ -91,7 +92,7 @@ def controllable_set(system: Any, t1: float, t0: float = 0.0) -> Array:
 
 
 def continuous(system: Any) -> LinearModel:
-    """Return the model, unless it is discrete."""
+    """Return the system as a model, or raise InputError if it is discrete."""
     model = as_model(system)
     if model.dt is not None:
         raise InputError(
@@ -102,7 +103,10 @@ def continuous(system: Any) -> LinearModel:
 
 
 def adjoints(model: LinearModel, which: int, t1: float, tau: Array) -> Array:
-    """Return A*(τ) = Aᵀ(t1 − τ) if `which` is 0, or B* if it is 1, ready to multiply samples."""
+    """Return A*(τ) = Aᵀ(t1 − τ) if `which` is 0, or B* if it is 1.
+
+    A constant matrix is returned once, and one that varies is returned for each τ.
+    """
     if not (model.varying_input if which else model.varying):
         return model.at(t1)[which].T
     return np.array([model.at(t1 - age)[which].T for age in tau.tolist()])
@@ -149,13 +153,17 @@ def range_basis(root: Array, floor: float) -> Array:
 
 
 def _krylov_basis(A: Array, B: Array) -> Array:
-    """Span B, AB, A²B, …, keeping each block orthonormal, since the powers of a stiff A align."""
+    """Return an orthonormal basis of B, AB, A²B, ….
+
+    Each block is made orthonormal before A is applied again. The plain powers of a stiff A would
+    all point along its fastest mode.
+    """
     A, (scales, _) = matrix_balance(A, permute=False, separate=True)
     B = B / scales[:, None]
     lengths = np.linalg.norm(B, axis=0)
     basis, block, size = np.zeros((len(A), 0)), B / np.where(lengths, lengths, 1.0), 1.0
     while block.size and basis.shape[1] < len(A):
-        for _ in range(2):  # one pass leaves round-off along the basis
+        for _ in range(2):  # a second pass removes the round-off that the first leaves
             block = block - basis @ (basis.T @ block)
         directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
         new = directions[:, sizes > 1e-12 * len(A) * size]

@@ -28,7 +28,7 @@ def dual_function(phi: ModulatingFunction, denominator: Any) -> WindowFunction:
     Parameters
     ----------
     phi : ModulatingFunction
-        With an order of n or more, ⟨γ, y⟩ needs no derivative of y at the ends where φ vanishes.
+        If its order is n or more, ⟨φ, a(D) y⟩ = ⟨γ, y⟩ but for terms at an end where φ is not zero.
     denominator : sequence of float
         The coefficients of a(D), highest power first. They are divided by the first.
     """

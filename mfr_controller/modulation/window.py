@@ -12,7 +12,9 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.errors import InputError
 
-EDGE = 1e-12  # in windows: how far round-off, as in N·Δt, may leave a sample from an end
+# Round-off, as in N·Δt, can put a sample just beside an end of the window. Within this share of the
+# window, it counts as at the end.
+EDGE = 1e-12
 
 
 class WindowFunction:
@@ -41,11 +43,12 @@ class WindowFunction:
 
     def __call__(self, tau: Any) -> Array:
         samples = checked_samples(tau, self.window)
+        # Each result is copied at once, since the function may fill the same array every time.
         if self._vectorized:
             values = self._function(samples)
         else:
-            values = [self._function(sample) for sample in samples.tolist()]
-        return shaped_like(tau, np.asarray(values, dtype=float))
+            values = [np.array(self._function(sample), dtype=float) for sample in samples.tolist()]
+        return shaped_like(tau, np.array(values, dtype=float))
 
 
 def checked_time(name: str, value: Any) -> float:
@@ -70,7 +73,7 @@ def checked_count(name: str, value: Any, least: int, most: int) -> int:
 
 
 def checked_samples(tau: Any, window: float) -> Array:
-    """Return τ as a flat array within [0, T], with round-off at T removed."""
+    """Return τ as a new flat array within [0, T]. A τ within round-off of T becomes T."""
     try:
         samples = np.asarray(tau, dtype=float).ravel()
     except (TypeError, ValueError):

@@ -20,14 +20,15 @@ from mfr_controller.arrays import Array
 from mfr_controller.errors import InputError, suggestion
 
 MAX_CHARACTERS = 2000
-MAX_TERMS = 2000  # counted with the constants written out
+MAX_TERMS = 2000  # counted after each named constant is replaced by its expression
 MAX_DEPTH = 100
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _NAMED = {"pi": math.pi, "e": math.e}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "\u00a0": " "})
 
-_Operation = tuple[int, Callable[..., Any], Callable[..., Any]]  # arguments, on floats, on arrays
+# The number of arguments, the function for floats, and the function for arrays.
+_Operation = tuple[int, Callable[..., Any], Callable[..., Any]]
 FUNCTIONS: dict[str, _Operation] = {
     **{
         name: (1, getattr(math, name), getattr(np, name))
@@ -83,7 +84,7 @@ class Expression:
             return _OPERATIONS[self.head][2](*(a.evaluate(**variables) for a in self.arguments))
 
     def function(self) -> Callable[[float], float]:
-        """Return a quick function of the only variable. It raises as `math` does."""
+        """Return a fast function of the only variable. Where undefined, it raises like `math`."""
         head = self.head
         if isinstance(head, float):
             return lambda _: head
@@ -132,7 +133,7 @@ class Expression:
 
 
 def number(value: float) -> Expression:
-    """Wrap a finite number."""
+    """Return a finite number as an expression."""
     try:
         result = float(value)
     except OverflowError:
@@ -145,7 +146,7 @@ def number(value: float) -> Expression:
 def parse(
     text: str, variables: Collection[str] = (), constants: Mapping[str, Expression] | None = None
 ) -> Expression:
-    """Parse `text`, in which `variables` stay free and `constants` are written out.
+    """Parse `text`, keeping `variables` free and replacing `constants` by their expressions.
 
     Raises InputError for anything outside the whitelist, too large, or constant and not finite.
     """

@@ -17,12 +17,12 @@ from mfr_controller.text.expressions import Expression, number, parse, plain
 MAX_CHARACTERS = 400_000
 MAX_ENTRIES = 10_000
 
-# As in MATLAB, a blank parts "4 -3" and "1 t", but not "4 - 3" or "2 * t".
+# As in MATLAB, "4 -3" and "1 t" are two entries each, while "4 - 3" and "2 * t" are one.
 _BLANK_BETWEEN_ENTRIES = r"(?<=[\w.)])\s+(?=[\w.(]|[-+][\w.(])"
 
 
 class Matrix:
-    """A rectangle of expressions. Calling it with a time gives the numbers."""
+    """A matrix of expressions. Calling it with a time gives their values in a new array."""
 
     def __init__(self, rows: Sequence[Sequence[Expression]], name: str = "a matrix") -> None:
         self.rows = tuple(tuple(row) for row in rows)
@@ -101,7 +101,7 @@ def parse_matrix(
 
 
 def cells(value: Any) -> list[list[Any]]:
-    """Cut a value into a rectangle of entries, without reading them."""
+    """Split a value into rows of equal length, without parsing the entries."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, str):
