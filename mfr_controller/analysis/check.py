@@ -13,9 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfr_controller.analysis.authority import judge_authority
-from mfr_controller.analysis.criteria import judge_margins, judge_noise, judge_settling
+from mfr_controller.analysis.criteria import (
+    judge_margins,
+    judge_noise,
+    judge_settling,
+    judge_varying_gain,
+)
 from mfr_controller.analysis.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop, measure_loop
+from mfr_controller.analysis.stability import LONGEST_RUN
 from mfr_controller.analysis.trial import judge_trial
 from mfr_controller.analysis.true_plant import judge_true_plant
 from mfr_controller.config.design import design
@@ -23,9 +29,12 @@ from mfr_controller.config.load import WINDOW_LAWS, Config
 from mfr_controller.control.design import Design
 from mfr_controller.errors import located
 
+_QUICK_RUN = 2500  # steps
+
 # A criterion returns None where it does not apply. The report follows this order.
 CRITERIA: tuple[Callable[[LinearLoop], Finding | None], ...] = (
     judge_settling,
+    judge_varying_gain,
     judge_margins,
     judge_noise,
     judge_authority,
@@ -48,6 +57,12 @@ class Report(LinearLoop):
         return [warning for finding in self.findings for warning in finding.warnings]
 
     @property
+    def judged_until(self) -> float | None:
+        """The time that the verdict covers, if the model, the gain or the true plant varies."""
+        times = [self.covers, *(finding.covers for finding in self.findings)]
+        return min((time for time in times if time is not None), default=None)
+
+    @property
     def passed(self) -> bool:
         return not self.failures
 
@@ -60,21 +75,22 @@ class Report(LinearLoop):
         verdict = f"PASS: the loop is {self.stability}"
         if self.config.law in WINDOW_LAWS:
             verdict += f", and settled at {self.deadline:g} s"
-        if self.covers is not None:
-            verdict += f". It varies in time, and this covers only t = 0 to {self.covers:g} s"
+        if self.judged_until is not None:
+            verdict += f". It varies in time, and this covers only t = 0 to {self.judged_until:g} s"
         return f"{verdict}."
 
 
 def check_design(config: Config, designed: Design | None = None, *, quick: bool = False) -> Report:
     """Check a configuration. Raises DesignError if no design follows from it.
 
-    `quick` shortens the trial run, for a node that waits for the verdict.
+    `quick` shortens the runs of the true plant and of the file's scenario,
+    for a node that waits for the verdict.
     """
     designed = designed or design(config)
     with located(config.source), np.errstate(all="ignore"):
-        loop = measure_loop(config, designed)
+        loop = measure_loop(config, designed, _QUICK_RUN if quick else LONGEST_RUN)
         findings = [finding for judge in CRITERIA if (finding := judge(loop))]
         # The trial takes longest, and would only show the effects of a failure that is known.
         if not any(finding.failures for finding in findings):
-            findings.append(judge_trial(loop, quick=quick))
+            findings.append(judge_trial(loop))
     return Report(**vars(loop), findings=findings)

@@ -10,9 +10,12 @@ from mfr_controller.analysis.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.analysis.margins import Margins
 from mfr_controller.analysis.polynomials import ClosedLoop
+from mfr_controller.analysis.responses import Experiments
 from mfr_controller.analysis.sensitivity_bound import unavoidable_peak
+from mfr_controller.analysis.stability import judge_stability
 from mfr_controller.config.load import WINDOW_LAWS, Config
 from mfr_controller.control.diagnosis import growth
+from mfr_controller.errors import MfrError
 from mfr_controller.plant.sampling import SampledModel
 
 THIN_SENSITIVITY = 3.0
@@ -72,6 +75,26 @@ def judge_settling(loop: LinearLoop) -> Finding:
     return Finding(failures=failures, warnings=warnings)
 
 
+def judge_varying_gain(loop: LinearLoop) -> Finding | None:
+    """Follow a gain that varies on a constant model, of which the linear loop has only t = 0."""
+    config = loop.config
+    if config.model.varying or not _varies(loop):
+        return None
+    try:
+        experiments = Experiments(loop.design)
+        found = judge_stability(config, loop.design, experiments, loop.longest, varying_gain=True)
+    except MfrError as error:
+        return Finding(failures=[Failure("gain.K cannot be followed through the run", str(error))])
+    cause = ""
+    if found.kind == "unstable":
+        cause = f"the loop is unstable as gain.K varies from t = 0 to {found.covers:g} s"
+    elif found.margins and (lack := lack_of_margin(found.margins, loop.design.sampled, config)):
+        cause = f"as gain.K varies, the loop has {lack}"
+    return Finding(
+        failures=[Failure(cause, TO_SETTLE["gain"])] if cause else [], covers=found.covers
+    )
+
+
 def judge_margins(loop: LinearLoop) -> Finding | None:
     """Fail a loop that the least error in the model would make unstable."""
     margins = loop.margins
@@ -123,13 +146,19 @@ def judge_noise(loop: LinearLoop) -> Finding | None:
     )
 
 
+def _varies(loop: LinearLoop) -> bool:
+    config = loop.config
+    varying_gain = config.law == "gain" and config.gain is not None and not config.gain.constant
+    return config.model.varying or varying_gain
+
+
 def _keeps_a_mode(loop: LinearLoop) -> bool:
     """Return whether a marginal loop is so through its law's fault.
 
     A mode that no input reaches does not count if the tracked states settle all the same. A loop
     that varies in time counts only if its run shows it, since marginal there means undecided.
     """
-    if loop.covers is not None:
+    if _varies(loop):
         return loop.margins is None and _left_at_the_end(loop) > 0.5
     sampled = loop.design.sampled
     if any(not mode.reachable and growth(mode, sampled) > -1e-9 for mode in loop.controllable):
@@ -142,7 +171,7 @@ def _too_slow(loop: LinearLoop) -> float | None:
 
     That time is ten times the longest of the run, 1000 steps and the plant's own time constants.
     """
-    if loop.covers is not None or _left_at_the_end(loop) <= 0.5:
+    if _varies(loop) or _left_at_the_end(loop) <= 0.5:
         return None
     sampled = loop.design.sampled
     sizes = abs(np.linalg.eigvals(sampled.step().A))

@@ -24,3 +24,4 @@ class Finding:
     data: Mapping[str, Any] = field(default_factory=dict)  # in plain types
     failures: Sequence[Failure] = ()
     warnings: Sequence[str] = ()
+    covers: float | None = None  # if it judges something that varies, the time up to which it does

@@ -22,10 +22,11 @@ MOST_LEFT = 0.05  # the share of a start that a fixed-time law may leave at T
 class LinearLoop:
     config: Config
     design: Design
+    longest: int  # the most steps for which a criterion should run the loop
     controllable: list[Mode]
     observable: list[Mode]
     stability: str  # stable, marginal or unstable
-    covers: float | None  # for a loop that varies in time, the time up to which it was judged
+    covers: float | None  # for a model that varies in time, the time up to which it was judged
     deadline: float  # T, plus the observer's window; with no window, the end of the run
     left: Array  # the matrix from a start to the state at the deadline
     starts: list[Motion]  # from a unit start in each state
@@ -51,7 +52,7 @@ class LinearLoop:
         return [name for name, size in zip(names, sizes) if size >= min(MOST_LEFT, sizes.max())]
 
 
-def measure_loop(config: Config, designed: Design) -> LinearLoop:
+def measure_loop(config: Config, designed: Design, longest: int = LONGEST_RUN) -> LinearLoop:
     """Run the loop from unit starts, steps and loads, and find its stability and margins."""
     model, experiments = config.model, Experiments(designed)
     n, m, q = model.n, model.m, len(config.signals.track)
@@ -69,6 +70,7 @@ def measure_loop(config: Config, designed: Design) -> LinearLoop:
     return LinearLoop(
         config=config,
         design=designed,
+        longest=longest,
         controllable=modes(A, B, model.states),
         observable=modes(A.T, np.eye(n)[:, config.signals.measured], model.states),
         stability=stability.kind,

@@ -34,7 +34,7 @@ def as_data(report: Report) -> dict[str, Any]:
         },
         "largest_step": report.largest_step.tolist() if config.limits.limited else None,
         "noise_gain": report.robustness.noise.tolist() if report.robustness else None,
-        "covers": report.covers,
+        "covers": report.judged_until,
         "failures": [{"cause": f.cause, "remedy": f.remedy} for f in report.failures],
         **{key: value for finding in report.findings for key, value in finding.data.items()},
     }

@@ -32,14 +32,21 @@ def switches(config: Config) -> bool:
     return config.law == "sliding" and sliding is not None and not sliding.boundary.all()
 
 
-def judge_stability(config: Config, designed: Design, experiments: Experiments) -> Stability:
-    """Judge the loop on the plant of `experiments`.
+def judge_stability(
+    config: Config,
+    designed: Design,
+    experiments: Experiments,
+    longest: int = LONGEST_RUN,
+    *,
+    varying_gain: bool = False,
+) -> Stability:
+    """Judge the loop on the plant of `experiments`, in a run of at most `longest` steps.
 
     A constant loop is judged by its poles. One that varies in time is frozen at the start, middle
     and end of the run for its margins. Those copies prove nothing of its stability, so it is run.
+    A gain that varies on a constant plant is taken at t = 0, unless `varying_gain` is set.
     """
     plant, steps = experiments.plant, config.scenario.steps
-    varying_gain = config.law == "gain" and config.gain is not None and not config.gain.constant
     if not (plant.model.varying or config.model.varying or varying_gain):
         kind, found = _frozen(config, designed, plant, 0.0)
         return Stability(kind, found, found.margins if found else None, None)
@@ -52,7 +59,7 @@ def judge_stability(config: Config, designed: Design, experiments: Experiments) 
         _require_plans(config, designed)
         kind = "stable"
     else:
-        steps = min(max(steps, 30), LONGEST_RUN)
+        steps = min(max(steps, 30), longest)
         kind = _by_running(experiments, steps, {kind for kind, _ in frozen})
     robust = [found for _, found in frozen if found and kind != "unstable"]
     margins = worst(found.margins for found in robust) if robust else None

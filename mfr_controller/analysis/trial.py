@@ -14,7 +14,7 @@ import numpy as np
 from mfr_controller.analysis.criteria import TO_SETTLE
 from mfr_controller.analysis.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
-from mfr_controller.analysis.stability import LONGEST_RUN, switches
+from mfr_controller.analysis.stability import switches
 from mfr_controller.analysis.true_plant import differences, to_match
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import NOMINAL_STEPS
@@ -27,7 +27,6 @@ from mfr_controller.text.matrices import parse_matrix
 _BAND = 0.1  # the error that counts as settled, as a share of the smallest step
 _LEAST_STEP = 0.02  # of the whole travel: a smaller step counts as this large
 _SHORT = 0.5  # of the whole travel: a plant that stops this far off has not made its move
-_LONGEST_QUICK_RUN = 2500  # steps
 _EVENTS = ("reference", "disturbance", "x0", "offset")  # the keys that make something happen
 _NUDGE = 1e-9  # the start from which a relay builds up its chatter
 
@@ -49,12 +48,12 @@ class _Outcome:
     reason: str = ""  # why it was stopped
 
 
-def judge_trial(loop: LinearLoop, *, quick: bool = False) -> Finding:
+def judge_trial(loop: LinearLoop) -> Finding:
     """Fail a design whose own run faults, diverges, oscillates or cannot reach its reference."""
     config, scenario = loop.config, loop.config.scenario
-    if not _has_nonlinear_parts(loop):
+    if not _worth_running(loop):
         return Finding()
-    longest = _LONGEST_QUICK_RUN if quick else LONGEST_RUN
+    longest = loop.longest
     if config.model.varying or scenario.plant.varying:
         longest //= 4  # each of its steps takes several times as long
     if not scenario.x0.any() and switches(config):
@@ -72,7 +71,7 @@ def judge_trial(loop: LinearLoop, *, quick: bool = False) -> Finding:
     return _finding(loop, outcome)
 
 
-def _has_nonlinear_parts(loop: LinearLoop) -> bool:
+def _worth_running(loop: LinearLoop) -> bool:
     """Return whether a run can show anything that the linear loop does not."""
     config, scenario = loop.config, loop.config.scenario
     bounds = (config.limits.u_min, config.limits.u_max, config.safety.x_min, config.safety.x_max)

@@ -48,7 +48,7 @@ def judge_true_plant(loop: LinearLoop) -> Finding | None:
     try:
         plant = SampledModel(config.scenario.plant, config.dt, config.scenario.delay)
         kind, _, margins, covers = judge_stability(
-            config, loop.design, Experiments(loop.design, plant)
+            config, loop.design, Experiments(loop.design, plant), loop.longest
         )
     except MfrError as error:
         return Finding(failures=[Failure(f"the loop cannot be run {where}", str(error))])
@@ -73,4 +73,5 @@ def judge_true_plant(loop: LinearLoop) -> Finding | None:
         data={"true_plant": figures},
         failures=[Failure(cause, to_match(loop))] if cause else [],
         warnings=warnings,
+        covers=covers,
     )

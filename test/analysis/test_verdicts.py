@@ -56,6 +56,7 @@ FAILING = {
     "too weak for the friction":
         (BARE, {**gain("1, 0"), "simulation.friction": 2, "simulation.reference": 1},
          "stops 1 from it", "gain.K"),
+    "a gain that turns round": ("servo", gain("10*(1 - t), 0.5"), "as gain.K varies", "gain.K"),
     "no margin": ("servo", gain("190, 0"), "phase margin of 0.3", "Lower gain.K"),
     "no margin on an unstable plant": (FALLING, gain("200, 1.05"), "no usable margin", "gain.K"),
     "a pendulum with no sensor on its rod":
@@ -104,6 +105,7 @@ PASSING = {
     "a slow plant, sampled fast":
         (HEATER, {**gain(0.001), "controller.window": None, "controller.dt": 0.01,
                   "simulation.reference": 40}),
+    "a gain that fades in": ("servo", gain("10*min(t, 1), 0.5")),
     "sliding": ("servo", SLIDING),
     "sliding, with no run stated": (BARE, SLIDING),
     "sliding with a boundary": ("servo", {**SLIDING, "sliding.boundary": 5}),
@@ -161,13 +163,13 @@ def test_a_steady_error_under_a_load_is_a_warning_with_its_size():
 
 @pytest.mark.parametrize(
     "changes",
-    [{**LQR, "model.B": "0; 50*(1 - t/4)"}, gain("10*(1 - t/4), 0.5")],
-    ids=["model", "gain"],
+    [{**LQR, "model.B": "0; 50*(1 - t/4)"}, gain("10*(1 - t/4), 0.5"), {**LQR, "simulation.B": "0; 50*(1 - t/4)"}],
+    ids=["model", "gain", "true plant"],
 )
 def test_a_varying_loop_states_the_time_that_its_verdict_covers(changes):
     changes = {**changes, "simulation.disturbance": None}
     report = check("servo", changes)
-    assert report.passed and "only t = 0 to 3 s" in report.verdict and report.covers == 3
+    assert report.passed and "only t = 0 to 3 s" in report.verdict and report.judged_until == 3
     assert not check("servo", {**changes, "simulation.duration": 12}).passed
 
 
@@ -194,7 +196,7 @@ def test_the_unavoidable_peak_has_its_closed_forms():
     assert peak([[1, 1], [2, 0]], [1, -3], [0]) == pytest.approx(5, rel=1e-3)
 
 
-@pytest.mark.parametrize("name", ["no gain", "no margin", "offset", "true sign", "noise"])
+@pytest.mark.parametrize("name", ["no gain", "no margin", "offset", "true sign", "noise", "a gain that turns round"])
 def test_a_node_warns_of_a_failure_and_runs(name):
     base, changes, cause, _ = FAILING[name]
     values = {**(load_values(base) if isinstance(base, str) else base), **changes}
