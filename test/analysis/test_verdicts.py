@@ -163,7 +163,11 @@ def test_a_steady_error_under_a_load_is_a_warning_with_its_size():
 
 @pytest.mark.parametrize(
     "changes",
-    [{**LQR, "model.B": "0; 50*(1 - t/4)"}, gain("10*(1 - t/4), 0.5"), {**LQR, "simulation.B": "0; 50*(1 - t/4)"}],
+    [
+        {**LQR, "model.B": "0; 50*(1 - t/4)"},
+        gain("10*(1 - t/4), 0.5"),
+        {**LQR, "simulation.B": "0; 50*(1 - t/4)"},
+    ],
     ids=["model", "gain", "true plant"],
 )
 def test_a_varying_loop_states_the_time_that_its_verdict_covers(changes):
@@ -196,7 +200,9 @@ def test_the_unavoidable_peak_has_its_closed_forms():
     assert peak([[1, 1], [2, 0]], [1, -3], [0]) == pytest.approx(5, rel=1e-3)
 
 
-@pytest.mark.parametrize("name", ["no gain", "no margin", "offset", "true sign", "noise", "a gain that turns round"])
+@pytest.mark.parametrize(
+    "name", ["no gain", "no margin", "offset", "true sign", "noise", "a gain that turns round"]
+)
 def test_a_node_warns_of_a_failure_and_runs(name):
     base, changes, cause, _ = FAILING[name]
     values = {**(load_values(base) if isinstance(base, str) else base), **changes}
