@@ -30,6 +30,7 @@ class Handover(NamedTuple):
     load: Array | None = None  # from `RunningLaw.load`
     x: Array | None = None  # the whole state, as the observer's first guess
     input_stage: RunningInputStage | None = None  # for what it has learnt
+    at_rest: bool = False  # whether `held` has kept the plant still
 
 
 class Regulator:
@@ -161,7 +162,7 @@ class Regulator:
 
     def _start(self, x: Array, y: Array, t: float) -> Array:
         """Start every part, and return the whole state."""
-        design, (held, load, guess, previous) = self.design, self._handover
+        design, (held, load, guess, previous, at_rest) = self.design, self._handover
         if design.observer is not None:
             x = design.rest_near(y, t) if guess is None else guess.copy()
             x[list(design.measured)] = y
@@ -170,6 +171,8 @@ class Regulator:
         self._observer: RunningObserver | None = None
         if design.observer is not None:
             self._observer = design.observer.start(x, held)
+            if at_rest:
+                self._observer.assume_rest(y, t)
             x = self._observer(y, t)
         self.law = design.law.start(x, t, held, load)
         if previous is not None and load is None:

@@ -62,7 +62,7 @@ class LastLoad:
         if note is not None and self._hold:
             held = regulator.design.holding_input(note.x, t, note.load)
             self.command = stage.holding_command(note.x, held)
-            self.handover = Handover(held, note.load, input_stage=stage)
+            self.handover = Handover(held, note.load, input_stage=stage, at_rest=True)
             self._notes = deque([note])
         elif note is not None and why is Stop.GAP:
             self.handover = Handover(load=note.load, input_stage=stage)

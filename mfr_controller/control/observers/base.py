@@ -70,6 +70,11 @@ class RunningObserver(ABC):
     def applied(self, u: Array) -> None:
         self._inputs.push()[:] = u
 
+    def assume_rest(self, y: Array, t: float) -> None:
+        """Take it that the plant has stood at y for a whole window, under the held input."""
+        for _ in range(self._steps):
+            self(y, t)
+
     @abstractmethod
     def _estimate(self, y: Array, t: float) -> Array: ...
 

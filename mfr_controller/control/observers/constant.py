@@ -60,11 +60,15 @@ class _RunningConstantObserver(RunningObserver):
         self._sum, self._fading = observer.window_sum, observer.fading
         self._window = Window(observer.steps, self._sum.taps.shape[2])
 
+    def assume_rest(self, y: Array, t: float) -> None:
+        self._window.fill(np.concatenate((y, self._acting())))
+        self._previous, self._age = y.copy(), self._steps
+
     def _estimate(self, y: Array, t: float) -> Array:
         if self._age:
             row = self._window.push()
             row[: len(y)], row[len(y) :] = self._previous, self._acting()
-        self._previous: Array = y.copy()
+        self._previous = y.copy()
         x = self._sum(self._window)
         if self._age < self._steps:
             x += self._fading[self._age].dot(self._guess)
