@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.files import find_file, merge_sections, read_sections
+from mfr_controller.config.files import find_file, merge_sections, read_sections, section_warnings
 from mfr_controller.config.models import (
     read_delay,
     read_friction,
@@ -85,6 +86,8 @@ class Config(Setup):
 def load_values(name: str | Path) -> dict[str, Any]:
     """Read the raw values of a parameter file, given by its path or its shipped name."""
     sections = read_sections(find_file(name))
+    for warning in section_warnings(sections):
+        print(f"{name}: {warning}", file=sys.stderr)
     with located(f"{name}: "):
         return merge_sections(sections)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.config.injection import Injection, read_injections
 from mfr_controller.config.models import read_delay, read_friction
 from mfr_controller.config.robot import TrueRobot, read_true_robot
 from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
@@ -34,6 +35,7 @@ class Scenario:
     disturbance: Matrix
     noise: Array
     seed: int
+    injections: tuple[Injection, ...]
     lockstep: bool
     speed: float
     command_timeout: float
@@ -99,6 +101,7 @@ def read_scenario(
         disturbance=values.signal("simulation.disturbance", n, "state"),
         noise=noise,
         seed=values.integer("simulation.seed"),
+        injections=read_injections(values, model, signals, round(duration / dt)),
         lockstep=lockstep,
         speed=values.number("simulation.speed", zero=lockstep),
         command_timeout=values.number("simulation.command_timeout"),

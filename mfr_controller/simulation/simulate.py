@@ -12,6 +12,7 @@ from mfr_controller.config.design import design
 from mfr_controller.config.load import Config
 from mfr_controller.control.design import Design
 from mfr_controller.control.reach import require_reach
+from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import located
 from mfr_controller.motion.target import Target
 from mfr_controller.runtime.bumpless import BumplessRegulator
@@ -53,6 +54,11 @@ class Simulation:
         self._targets: list[Target] = []
         self._estimates: list[dict[str, Array]] = []
         self._predicted: Array | None = None
+
+    @property
+    def regulator(self) -> Regulator:
+        """The running regulator, which `progress` may look at between the steps."""
+        return self._source.regulator
 
     def run(
         self, progress: Callable[[range], Iterable[int]] = iter, *, errors: bool = False
