@@ -8,6 +8,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from math import cos, sin
 from typing import Any
 
 import control
@@ -58,14 +59,41 @@ def small_plant(count: int = 40_000) -> None:
     K, low, high = np.array([[4.0, -1.0]]), np.array([-50.0]), np.array([50.0])
     states = list(np.random.default_rng(0).normal(size=(count, 2)))
     limited = {"controller.u_max": 50.0}
-    moving = {**limited, "controller.track": ["x2"], "simulation.reference": "sin(t)"}
     steps = {
         "np.clip(-K @ x, lo, hi)": lambda k: np.clip(-K @ states[k], low, high),
         "exact": stepper("unstable_lti", limited, count),
         "trapezoid": stepper("unstable_lti", {**limited, "controller.law": "trapezoid"}, count),
-        "exact, new reference every step": stepper("unstable_lti", moving, count, stream=True),
     }
     compare("A step with n = 2 and N = 2000", steps, count)
+
+
+def follower(overrides: dict[str, Any], reference: Callable[[float], tuple], count: int) -> Step:
+    """Return `step` on the states of a closed-loop run of the servo, at N = 2000."""
+    overrides = {"controller.window": 0.5, "controller.dt": 0.5 / 2000, **overrides}
+    config, random = load_config("servo", overrides), np.random.default_rng(0)
+    (A, B, _), x, calls = SampledModel(config.model, config.dt).step(), np.zeros(2), []
+    step = load_controller("servo", overrides).step
+    for k in range(count):
+        calls.append((x + 1e-5 * random.normal(size=2), k * config.dt, *reference(k * config.dt)))
+        x = A @ x + B @ step(*calls[-1])
+    step = load_controller("servo", overrides).step
+    return lambda k: step(*calls[k])
+
+
+def following(count: int = 10_000) -> None:
+    K, low, high = np.array([[4.0, -1.0]]), np.array([-50.0]), np.array([50.0])
+    states = list(np.random.default_rng(0).normal(size=(count, 2)))
+    cases = {
+        "at a setpoint": ({}, lambda t: () if t else ([0.1],)),
+        "the same, given at each step": ({}, lambda t: ([0.1],)),
+        "a planned move": ({"controller.move_time": 3.0}, lambda t: () if t else ([1.0],)),
+        "a sine with two derivatives": ({}, lambda t: ([sin(t)], [[cos(t)], [-sin(t)]])),
+        "a sine as a bare stream": ({"controller.stream": True}, lambda t: ([sin(t)],)),
+        "a sine as setpoint steps": ({}, lambda t: ([sin(t)],)),
+    }
+    steps = {"np.clip(-K @ x, lo, hi)": lambda k: np.clip(-K @ states[k], low, high)}
+    steps |= {name: follower(*case, count) for name, case in cases.items()}
+    compare("A step of the servo while it follows, N = 2000", steps, count)
 
 
 def mpc_stepper(count: int) -> Step:
@@ -168,5 +196,5 @@ def checks() -> None:
 
 if __name__ == "__main__":
     print(f"OPENBLAS_NUM_THREADS={os.environ.get('OPENBLAS_NUM_THREADS', 'unset')}")
-    for part in (small_plant, large_plant, varying_plant, simulation, designs, checks):
+    for part in (small_plant, following, large_plant, varying_plant, simulation, designs, checks):
         part()

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from mfr_controller import __version__
 from mfr_controller.cli import check, identify, replay, run, simulate
 from mfr_controller.errors import MfrError
 
@@ -21,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="mfr", description="The modulating function regulator: at rest in a time you choose."
     )
+    parser.add_argument("--version", action="version", version=f"mfr {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
     for module in _COMMANDS:
         name, summary = module.__name__.rpartition(".")[2], (module.__doc__ or "").split("\n")[0]

@@ -141,6 +141,11 @@ class BumplessRegulator(CommandSource):
         self._count += 1
         return u
 
+    def miss(self) -> list[float]:
+        regulator = self.regulator
+        misses = (regulator.target.x - regulator.x).tolist()
+        return [misses[i] for i in regulator.design.steady_states.track] or misses
+
     def error(self) -> Array | None:
         return self.regulator.error()
 

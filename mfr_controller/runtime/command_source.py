@@ -56,6 +56,10 @@ class CommandSource(ABC):
         """End any lasting motion, under control. Return whether there was one."""
         return False
 
+    def miss(self) -> list[float]:
+        """Return how far each tracked state was from its target in the last step."""
+        return []
+
     def error(self) -> Array | None:
         """Return the law's error estimate after the last step, if it has one."""
         return None

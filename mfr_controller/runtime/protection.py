@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.setup import Setup
+from mfr_controller.control.limits import Limits
 from mfr_controller.errors import InputError
+from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.faults import Fault, FaultError
+
+_HARDLY_CLOSER = 0.8  # the share of the way to the target that is still to go
 
 
 class Bounds:
@@ -43,25 +49,35 @@ class SaturationTimer:
     """safety.saturation_time.
 
     Sensor noise takes a blocked motor's command off its limit now and then. So a step that is not
-    saturated only takes one step off the count. The count starts again after a tenth of the time
-    with no saturation, or when the command comes back at its other limit.
+    saturated counts too, as long as the plant has hardly come closer to its target since the last
+    one that was. Otherwise it takes one step off the count. The count starts again after a tenth of
+    the time with no saturation, or when the command comes back at its other limit.
     """
 
     def __init__(self, setup: Setup) -> None:
         self._seconds = setup.safety.saturation_time
         self._most = self._seconds / setup.dt
-        self._count = self._free = 0
+        self.count = self._free = 0
         self._last = setup.safety.command
+        self._miss: list[float] = []
 
-    def step(self, saturated: bool, command: Array, steps: int, setup: Setup) -> None:
-        """Count so many steps, all with this command."""
-        if saturated:
-            span = setup.limits.u_max - setup.limits.u_min
-            if self._free and (abs(command - self._last) >= span).any():
-                self._count = 0
-            self._count, self._free, self._last = self._count + steps, 0, command
-            if self._count > self._most * (1 + 1e-9):
+    def step(self, source: CommandSource, command: Array, steps: int, limits: Limits) -> None:
+        """Count so many steps with this command. Skip the call while nothing is or was clipped."""
+        if self._most == math.inf:
+            return
+        if source.saturated:
+            if self._free and (abs(command - self._last) >= limits.u_max - limits.u_min).any():
+                self.count = 0
+            self.count, self._free = self.count + steps, 0
+            self._last, self._miss = command, source.miss()
+            if self.count > self._most * (1 + 1e-9):
                 raise FaultError(Fault.SATURATED, seconds=self._seconds)
-        elif self._count:
-            self._free += steps
-            self._count = 0 if self._free > max(self._most / 10, 2) else max(self._count - steps, 0)
+            return
+        self._free += steps
+        left = sum(now * then for now, then in zip(source.miss(), self._miss))
+        if self._free > max(self._most / 10, 2):
+            self.count = 0
+        elif left > _HARDLY_CLOSER * sum(then * then for then in self._miss):
+            self.count += steps
+        else:
+            self.count = max(self.count - steps, 0)

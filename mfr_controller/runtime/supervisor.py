@@ -353,8 +353,9 @@ class Supervisor:
                 self._references.expire(t, now)
             self.command = source.step(y, t)
             counts.steps += 1
-            counts.saturated += source.saturated
-            self._saturation.step(source.saturated, self.command, max(steps, 1), self._setup)
+            if source.saturated or self._saturation.count:
+                counts.saturated += source.saturated
+                self._saturation.step(source, self.command, max(steps, 1), self._setup.limits)
         except MfrError as error:
             self.latch(error)
         return self.command

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -96,3 +97,11 @@ def test_the_iiwa_bag_replays(shared_data, tmp_path, capsys):
     assert report["states"] == 696 and report["replays"][0]["commands"] == len(table)
     assert report["replays"][0]["compared"] == np.isfinite(table[:, -1]).sum() > 300
     assert abs(table[:, 15:22]).max() <= 12
+
+
+def test_the_version_is_that_of_the_package(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    root, version = Path(__file__).resolve().parents[2], capsys.readouterr().out.split()[1]
+    assert f"<version>{version}</version>" in (root / "package.xml").read_text()
+    assert f'version="{version}"' in (root / "setup.py").read_text()

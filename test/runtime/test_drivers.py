@@ -10,12 +10,20 @@ from mfr_controller.runtime.faults import Fault
 HOLD = {"safety.stop": "hold", "safety.timeout": 0.2}
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.2, 0.4])
+@pytest.mark.parametrize("noise", [0.0, 0.2, 0.4, 1.0, 2.0])
 def test_a_blocked_motor_with_a_noisy_sensor_latches_a_fault(noise):
     rig, random = Rig("servo", {"safety.saturation_time": 0.5}), np.random.default_rng(0)
     rig.aim(0.05)
     rig.run(4, plant=rig.stuck, sensor=lambda x: random.normal(x, [0, noise]))
     assert rig.supervisor.fault is Fault.SATURATED and rig.u == 0
+
+
+def test_a_wheel_whose_noise_touches_the_limit_while_it_holds_its_speed_has_no_fault():
+    rig = Rig(WHEEL, {"safety.saturation_time": 1.0, "controller.dt": 0.005})
+    random = np.random.default_rng(0)
+    rig.aim(28.0)
+    rig.run(10, sensor=lambda x: random.normal(x, 0.5))
+    assert rig.supervisor.counts.saturated > 300 and not rig.supervisor.fault
 
 
 def test_saturating_moves_in_a_row_do_not_add_up_to_a_fault():
