@@ -24,6 +24,7 @@ from mfr_controller.analysis.linear_loop import LinearLoop, measure_loop
 from mfr_controller.analysis.stability import LONGEST_RUN
 from mfr_controller.analysis.trial import judge_trial
 from mfr_controller.analysis.true_plant import judge_true_plant
+from mfr_controller.analysis.workspace import judge_workspace
 from mfr_controller.config.design import design
 from mfr_controller.config.load import WINDOW_LAWS, Config
 from mfr_controller.control.design import Design
@@ -39,6 +40,7 @@ CRITERIA: tuple[Callable[[LinearLoop], Finding | None], ...] = (
     judge_noise,
     judge_authority,
     judge_true_plant,
+    judge_workspace,
 )
 
 

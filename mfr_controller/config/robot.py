@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mfr_controller.config.schema import MAX_INPUTS, PARAMETERS
+from mfr_controller.config.schema import MAX_INPUTS
 from mfr_controller.config.urdf_source import KEY, read_urdf, urdf_label
 from mfr_controller.config.values import Values
 from mfr_controller.errors import InputError, located, suggestion
@@ -94,6 +94,9 @@ def with_robot_defaults(values: Values, robot: Robot) -> Values:
     x0 = by_state(robot.home, 0 * robot.home)
     if "simulation.x0" in values:
         x0 = np.ravel(values.signal("simulation.x0", len(states), "state", ())())
+    # A planned speed above the URDF's must not trip the safety bound.
+    planned = values.bounds("controller.x_max", len(states), "state", 0 * x0)[1::2]
+    fastest = SPEED_FACTOR * np.maximum(robot.speed, planned)
     track = list(values.indices("controller.track", states) or range(0, len(states), 2))
     defaults = {
         "model.wrap": [name for name in turning if states.index(name) in measured],
@@ -102,14 +105,14 @@ def with_robot_defaults(values: Values, robot: Robot) -> Values:
         "controller.R": 1.0,
         "controller.track": [states[i] for i in track],
         "controller.u_max": robot.effort,
-        "controller.x_min": by_state(robot.lower, -robot.speed),
+        "controller.x_min": by_state(robot.lower, -np.where(planned > 0, planned, robot.speed)),
         "controller.x_max": by_state(robot.upper, robot.speed),
-        "safety.x_min": by_state(robot.lower - margin, -SPEED_FACTOR * robot.speed)[measured],
-        "safety.x_max": by_state(robot.upper + margin, SPEED_FACTOR * robot.speed)[measured],
+        "safety.x_min": by_state(robot.lower - margin, -fastest)[measured],
+        "safety.x_max": by_state(robot.upper + margin, fastest)[measured],
         "simulation.x0": x0,
         "simulation.reference": x0[track],
     }
-    plain = {key: np.asarray(v).tolist() for key, v in defaults.items() if key in PARAMETERS}
+    plain = {key: np.asarray(value).tolist() for key, value in defaults.items()}
     return Values({**plain, **values.given})
 
 

@@ -62,8 +62,8 @@ class SimulatedRobot:
         after = v + response.dot(effort - bias) + h * load[1::2]
         coasted = q + h * (v / 2 + load[::2])
         reached = coasted + h / 2 * after
-        low = np.where(reached >= self._upper, -np.inf, -self._friction)
-        high = np.where(reached <= self._lower, np.inf, self._friction)
+        low = np.where(np.maximum(q, reached) >= self._upper, -np.inf, -self._friction)
+        high = np.where(np.minimum(q, reached) <= self._lower, np.inf, self._friction)
         if (high > low).any():
             after = self._brake(after, response, low.tolist(), high.tolist())
         self._acceleration = (after - v) / h

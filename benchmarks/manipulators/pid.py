@@ -1,0 +1,168 @@
+"""A joint PID and computed torque with a PID, and the search for their gains."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import mujoco
+import numpy as np
+from scipy.linalg import eigh
+
+from manipulators import rig
+from manipulators.rig import DT, Case
+from mfr_controller.arrays import Array
+from mfr_controller.config.design import design
+from mfr_controller.config.load import make_config
+
+_SAMPLES = 2048
+_BACK = np.exp(-2j * np.pi * np.arange(1, _SAMPLES // 2 + 1) / _SAMPLES)  # 1/z
+# Signals are faded by this per sample before their FFT, so that no response wraps round.
+_FADE = 1e-4 ** (1 / _SAMPLES)
+_FADED_BACK = _FADE * np.append(1, _BACK)
+_FADING = _FADE ** np.arange(len(rig.TIMES))[:, None]
+
+
+def _plant(back: Array) -> Array:
+    """Return the response of q̈ = u, with u held and a sample late, at these values of 1/z."""
+    return DT**2 / 2 * back**2 * (1 + back) / (1 - back) ** 2
+
+
+@dataclass(frozen=True)
+class Gains:
+    """a = p e + i ∫e + d ė / (1 + lag·s)
+
+    A joint PID adds `inertias`·a to the inverse dynamics of the reference. Computed torque, which
+    has none, passes r̈ + a through the inverse dynamics of the measured state.
+    """
+
+    p: float
+    i: float
+    d: float
+    lag: float
+    inertias: tuple[float, ...] = ()
+
+    def response(self, back: Array = _BACK) -> Array:
+        keep, speed = self.lag / (self.lag + DT), (1 - back) / DT
+        return self.p + self.i / speed + self.d * speed * (1 - keep) / (1 - keep * back)
+
+    def stable(self, gain: float) -> bool:
+        keep, add, mul = self.lag / (self.lag + DT), np.polyadd, np.convolve
+        change, lagging = [1, -1], [1, -keep]
+        numerator = add(self.p * mul(change, lagging), self.i * DT * mul([1, 0], lagging))
+        numerator = add(numerator, self.d / DT * (1 - keep) * mul(change, change))
+        poles = mul(mul(change, lagging), [1, -2, 1, 0])
+        return bool(abs(np.roots(add(poles, gain * DT**2 / 2 * mul(numerator, [1, 1])))).max() < 1)
+
+
+class Pid:
+    """It knows the model and the delay as our controller does, and stops integrating at a limit."""
+
+    def __init__(self, case: Case, gains: Gains) -> None:
+        self._case, self._gains, self._robot = case, gains, make_config(case.values()).robot
+        self._integral = self._slope = np.zeros(len(case.joints))
+
+    def __call__(self, x: Array, t: float) -> Array:
+        gains, robot, reference = self._gains, self._robot, self._case.reference
+        q, v, acting = x[::2], x[1::2], reference(t + 1.5 * DT)
+        error, slope = reference(t)[0] - q, reference(t - DT / 2)[1] - v
+        self._slope = self._slope + (slope - self._slope) * DT / (gains.lag + DT)
+        integral = self._integral + DT * error
+        a = gains.p * error + gains.i * integral + gains.d * self._slope
+        if gains.inertias:
+            q, v, a, feedback = *acting, gains.inertias * a
+        else:
+            q, v, a, feedback = q + 1.5 * DT * v, v + 2 * DT * acting[2], acting[2] + a, 0.0
+        wanted = robot.inertia(q) @ a + robot.bias(q, v) + robot.damping * v + feedback
+        effort = np.clip(wanted, -robot.effort, robot.effort)
+        self._integral = np.where((wanted - effort) * error > 0, self._integral, integral)
+        return effort
+
+
+def our_response(case: Case, *, smooth: bool) -> Array:
+    """Return −u/q of one joint under our law, with the velocity differenced."""
+    taps = design(make_config(case.values(smooth=smooth))).law.taps(0.0)[:, 0]
+    q, v, u = (np.polyval(taps[::-1, k], _BACK) for k in (0, 1, 2 * len(case.joints)))
+    return -(q + v * (1 - _BACK) / DT) / (1 - u)
+
+
+class LinearArm:
+    """The arm frozen at the start, the middle and the end of the move, and split into modes.
+
+    With the effort J a, each eigenvalue λ of M⁻¹J has the sensitivity 1/(1 + λ C P).
+    """
+
+    def __init__(self, case: Case) -> None:
+        robot, model = make_config(case.values()).robot, rig.true_model(case)
+        poses = [case.reference(rig.START + share * rig.MOVE)[0] for share in (0, 0.5, 1)]
+        self.inertias = [robot.inertia(q) for q in poses]
+        # The load is the effort that the true arm takes along the reference, beyond the model's.
+        model.dof_frictionloss[:] = 0
+        data, loads, self._true = mujoco.MjData(model), [], np.zeros((model.nv, model.nv))
+        for t in rig.TIMES:
+            data.qpos[:], data.qvel[:], data.qacc[:] = q, v, a = case.reference(t)
+            mujoco.mj_inverse(model, data)
+            known = robot.inertia(q) @ a + robot.bias(q, v) + robot.damping * v
+            loads.append(data.qfrc_inverse + rig.FRICTION * np.sign(v) - known)
+            if t <= rig.START + rig.MOVE / 2:
+                for row, unit in zip(self._true, np.eye(model.nv)):
+                    mujoco.mj_mulM(model, data, row, unit)
+        self._loads = np.fft.rfft(loads * _FADING, _SAMPLES, axis=0)
+
+    def robustness(self, response: Array, inertias: tuple[float, ...] = ()) -> tuple[float, Array]:
+        """Return Ms, broken at one joint at a time, and each joint's RMS effort per unit of noise.
+
+        Both are on the model, and the worst of the three poses.
+        """
+        peaks, noises = [], []
+        for M in self.inertias:
+            J = np.diag(inertias) if inertias else M
+            gains, V = eigh(J, M)  # S = M V diag(S_mode) Vᵀ
+            modes = 1 / (1 + np.outer(response * _plant(_BACK), gains))
+            peaks.append(abs(modes @ (M @ V * V).T).max())
+            efforts = response[:, None] * modes  # from noise to effort: J V diag(these) Vᵀ M
+            power = (efforts.conj().T @ efforts).real / len(response) * (V.T @ M @ M @ V)
+            noises.append(np.sqrt(np.einsum("ik,kl,il->i", J @ V, power, J @ V)))
+        return float(max(peaks)), np.max(noises, axis=0)
+
+    def errors(self, gains: Gains) -> Array | None:
+        """Return the errors under the run's load, on the true inertia; None if it is unstable."""
+        J = np.diag(gains.inertias) if gains.inertias else self.inertias[1]
+        factors, V = eigh(J, self._true)
+        every = [*factors, *(f for M in self.inertias for f in eigh(J, M)[0] if gains.inertias), 1]
+        if not (gains.stable(min(every)) and gains.stable(max(every))):
+            return None
+        plant = _plant(_FADED_BACK)
+        modes = plant[:, None] / (1 + np.outer(gains.response(_FADED_BACK) * plant, factors))
+        spectrum = (self._loads @ V * modes) @ V.T
+        return np.fft.irfft(spectrum, axis=0)[: len(rig.TIMES)] / _FADING
+
+
+def search(case: Case, *, per_joint: bool) -> Gains:
+    """Minimise the product of the three errors, within the Ms and the noise of our smooth law."""
+    import cma
+
+    arm = LinearArm(case)
+    most_peak, most_noise = arm.robustness(our_response(case, smooth=True))
+    first = [2000.0, 30_000.0, 60.0, 0.002]
+    if per_joint:
+        first += (1 / np.diag(np.linalg.inv(arm.inertias[1]))).tolist()
+
+    def gains_of(logs: Array) -> Gains:
+        p, i, d, lag, *inertias = (float(f"{value:.5g}") for value in first * np.exp(logs))
+        return Gains(p, i, d, lag, tuple(inertias))
+
+    def cost(logs: Array) -> float:
+        gains = gains_of(logs)
+        if (errors := arm.errors(gains)) is None:
+            return 1e3 + float(logs @ logs)
+        peak, noise = arm.robustness(gains.response(), gains.inertias)
+        beyond = np.log([peak / most_peak, *(noise / most_noise)]).clip(0).sum()
+        return float(np.log(rig.figures(errors)).sum() + 30 * beyond)
+
+    runs = []
+    for seed in (1, 2):
+        options = {"seed": seed, "maxfevals": 600 * len(first), "tolfun": 1e-3, "verbose": -9}
+        runs.append(
+            cma.CMAEvolutionStrategy([0.0] * len(first), 0.4, options).optimize(cost).result
+        )
+    return gains_of(min(runs, key=lambda run: run.fbest).xbest)

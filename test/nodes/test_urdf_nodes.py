@@ -1,0 +1,70 @@
+"""Robots through the real nodes: from a file, from robot_description, and from a bag."""
+
+import json
+import shutil
+import signal
+
+import numpy as np
+from robots import ARM, TWO_LINKS, values
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+
+from mfr_controller.cli.main import main
+from mfr_controller.config.files import format_sections
+from mfr_controller.nodes.topics import LATCHED
+from mfr_controller.simulation.trace import Trace
+
+
+def write(ros, given):
+    file = ros.folder / "robot.yaml"
+    file.write_text(format_sections({"/**": given}))
+    return file
+
+
+def describe(ros, text):
+    ros.node.create_publisher(String, "robot_description", LATCHED).publish(String(data=text))
+
+
+def test_a_run_equals_the_simulation_and_its_bag_replays_without_the_urdf(ros, capsys):
+    shutil.copy(ARM, ros.folder)
+    goal = [0.3, 0.4, -0.3, 0.2]
+    file = write(ros, values("arm.urdf", simulation_reference=goal, simulation_duration=0.6))
+    live, offline, bag = (ros.folder / name for name in ("live.csv", "offline.csv", "bag"))
+    flags = ["--set", "simulation.speed=0", "--csv", live, "--record", bag]
+    assert ros.python("-m", "mfr_controller", "run", file, *flags).end() == 0
+    assert main(["simulate", str(file), "--csv", str(offline)]) == 0
+    assert np.array_equal(Trace.read(live).u, Trace.read(offline).u)
+    assert abs(Trace.read(live).x[-1, ::2] - goal).max() < 1e-4
+
+    (ros.folder / "arm.urdf").unlink()
+    capsys.readouterr()
+    assert main(["replay", str(bag), "--json"]) == 0
+    (replay,) = json.loads(capsys.readouterr().out)["replays"]
+    assert (replay["compared"], replay["max_difference"]) == (301, 0)
+
+
+def test_the_node_waits_for_robot_description_holds_the_arm_and_can_be_retuned(ros):
+    given = values("robot_description", safety_timeout=600.0)
+    node = ros.start("mfr_node", write(ros, given))
+    ros.until(lambda: "Waiting for a URDF" in node.output)
+    describe(ros, TWO_LINKS)
+    in_force, commands = (
+        ros.listen(String, "parameters", LATCHED),
+        ros.listen(Float64MultiArray, "commands"),
+    )
+    states = ros.node.create_publisher(JointState, "joint_states", 10)
+    still = JointState(name=["elbow", "shoulder"], position=[0.0, 0.0], velocity=[0.0, 0.0])
+    ros.until(lambda: commands and in_force, lambda: (states.publish(still), ros.spin()))
+    assert np.allclose(commands[0].data, [-2 * 9.81, -9.81 / 2])
+    assert "<robot" in in_force[0].data
+    assert ros.set("controller.window", 0.3).successful
+
+
+def test_a_path_on_the_topic_is_not_opened_and_a_waiting_node_can_be_stopped(ros):
+    file = write(ros, values("robot_description"))
+    waiting = ros.start("plant_node", file)
+    ros.until(lambda: "Waiting for a URDF" in waiting.output)
+    assert waiting.end(signal.SIGINT) == 1 and "Traceback" not in waiting.output
+    describe(ros, str(ARM))
+    refusing = ros.start("mfr_node", file)
+    assert refusing.end() == 2 and "robot_description: line 1 is not valid XML" in refusing.output
