@@ -14,6 +14,7 @@ from mfr_controller.nodes.command_node import CommandNode
 from mfr_controller.nodes.inbox import OrderInbox
 from mfr_controller.nodes.parameters import Start
 from mfr_controller.nodes.retuning import Retuning
+from mfr_controller.nodes.settled import SettledTopic
 from mfr_controller.nodes.telemetry import Telemetry
 from mfr_controller.nodes.topics import RELIABLE
 from mfr_controller.runtime.bumpless import BumplessRegulator
@@ -47,6 +48,7 @@ class MfrNode(CommandNode):
             self, Float64MultiArray, "reference", self._on_reference, RELIABLE
         )
         self._telemetry = Telemetry(self, setup)
+        self.settled = SettledTopic(self, setup.dt, self._is_settled)
 
     def retune(self, approved: Approved) -> None:
         """Pass to another design of the same plant."""
@@ -56,13 +58,29 @@ class MfrNode(CommandNode):
         self.publish_parameters()
 
     def after_send(self, command: Array) -> None:
+        if controlling := self._is_controlling():
+            self.settled.step()
+        else:
+            self.settled.update()
         if self._telemetry.wanted:
-            running = self.active and self.supervisor.running
-            self._telemetry.publish(command, self._control.regulator if running else None)
+            self._telemetry.publish(command, self._control.regulator if controlling else None)
+
+    def figures(self) -> dict[str, Any]:
+        estimates = self._control.regulator.estimates()
+        return {
+            f"{name} estimate": ", ".join(f"{value:.4g}" for value in values)
+            for name, values in estimates.items()
+        }
 
     def report(self) -> None:
         super().report()
         self._telemetry.count_listeners()
+
+    def _is_controlling(self) -> bool:
+        return self.active and self.supervisor.running and not self.supervisor.timed_out
+
+    def _is_settled(self) -> bool:
+        return self._is_controlling() and self._control.regulator.settled
 
     def _accept(self, approved: Approved) -> None:
         self._approved = approved
@@ -73,6 +91,7 @@ class MfrNode(CommandNode):
     def _on_reference(self, message: Any) -> None:
         if self.active:
             self.send(self.adapter.reference(message, time.monotonic()))
+            self.settled.update()
 
 
 class LqrNode(MfrNode):

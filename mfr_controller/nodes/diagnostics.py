@@ -82,6 +82,7 @@ def _figures(supervisor: Supervisor, active: bool) -> dict[str, Any]:
         "lost samples": counts.lost,
         "invalid samples": counts.invalid,
         "stale samples": counts.stale,
+        "bridged samples": counts.bridged,
         "saturated steps": counts.saturated,
         "restarts": counts.restarts,
         "error estimate": "none" if error is None else f"{np.linalg.norm(error):.3g}",

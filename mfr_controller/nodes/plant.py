@@ -24,6 +24,7 @@ from mfr_controller.nodes import topics
 from mfr_controller.nodes.parameters import Start, declare
 from mfr_controller.runtime.tags import Tag, read_tag
 from mfr_controller.simulation.plant import SimulatedPlant
+from mfr_controller.simulation.references import ReferenceSchedule
 
 _RESEND_AFTER = 0.25  # seconds; what is published before discovery is complete is lost
 _FREE_PATIENCE = 10.0  # seconds that a free-running plant waits for a controller
@@ -31,6 +32,8 @@ _SETTLE = 0.5  # seconds from seeing a subscriber until it has surely seen us
 
 
 class PlantNode(Node):
+    """In lockstep each sample waits for its command. Otherwise samples follow the wall clock."""
+
     exit_status: int | None = None
 
     def __init__(self, start: Start) -> None:
@@ -45,6 +48,7 @@ class PlantNode(Node):
                     "Use array, or set simulation.mode: free."
                 )
             self._plant = SimulatedPlant(scenario, setup)
+            self._references = ReferenceSchedule(scenario, self._plant.times)
         if scenario.csv:
             check_writable(Path(scenario.csv))
 
@@ -56,14 +60,14 @@ class PlantNode(Node):
         if setup.signals.track:
             self._outputs.append(self.create_publisher(Float64MultiArray, "reference", deep))
         self._state = topics.ArrayMessage(len(setup.signals.measured))
-        self._reference = topics.ArrayMessage(len(setup.signals.track))
         self.create_subscription(
             topics.command_type(setup), "commands", self._on_command, topics.HEAR_ALL
         )
 
         self._period = setup.dt / scenario.speed if scenario.speed else 0.0
         self._born = self._reported = time.monotonic()
-        self._tag: Tag | None = None  # of the sample that is out
+        self._tag: Tag | None = None  # of the sample that was sent last
+        self._reference: Any = None  # the last one sent
         self._reference_stamp = 0
         self._due = math.inf  # when a sample is next sent, or sent again
         self._began: float | None = None
@@ -89,6 +93,7 @@ class PlantNode(Node):
         self.get_logger().info(f"Ended at t = {trace.t[-1]:g} s. RMS: {figures}.")
 
     def _on_idle(self) -> None:
+        """Send the first sample, repeat one that has had no answer, and log the progress."""
         now, plant = time.monotonic(), self._plant
         if self._due == math.inf and self._began is None and self._ready(now):
             self._due = now + (
@@ -108,6 +113,7 @@ class PlantNode(Node):
             self.get_logger().info(f"Waiting for a controller on {self._states.topic_name}.")
 
     def _ready(self, now: float) -> bool:
+        """Return whether the controller listens, and the recorder too if there is one."""
         names, recorder = [output.topic_name for output in self._outputs], self._setup.recorder
         if recorder and not topics.is_heard_by(self, recorder, names):
             return False
@@ -139,7 +145,7 @@ class PlantNode(Node):
                 self._publish(now)
 
     def _on_period(self) -> None:
-        """Catch up with the clock. As on hardware, the samples in between are lost."""
+        """Advance to the present time. As on hardware, samples that are overdue are not sent."""
         now, plant = time.monotonic(), self._plant
         if self._began is None or plant.finished:
             return
@@ -164,11 +170,13 @@ class PlantNode(Node):
 
     def _publish_reference(self, *, again: bool = False) -> None:
         plant, k = self._plant, self._plant.index
-        new = plant.new_reference[k] and self._reference_stamp != plant.stamp(k)
-        if new or (again and self._tag and self._setup.signals.track):
-            self._reference_stamp = plant.stamp(k) if new else self._reference_stamp
+        if self._references.due[k] and self._reference_stamp != plant.stamp(k):
+            self._reference_stamp = plant.stamp(k)
             tag = Tag(self._reference_stamp, self._scenario.lockstep)
-            self._outputs[1].publish(self._reference(plant.references[k], tag))
+            self._reference = topics.reference_message(*self._references.at(k), tag)
+            self._outputs[1].publish(self._reference)
+        elif again and self._tag and self._reference is not None:
+            self._outputs[1].publish(self._reference)
 
     def _publish(self, now: float, *, again: bool = False) -> None:
         self._publish_reference(again=again)

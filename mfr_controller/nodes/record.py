@@ -20,7 +20,9 @@ from mfr_controller.nodes.recording import RECORDED
 
 _TYPES = {JOINT_STATE: JointState, FLOAT_ARRAY: Float64MultiArray, FLOAT: Float64, STRING: String}
 _TOPICS = ("joint_states", "state", "commands", *RECORDED)
-_QUIET, _LONGEST_DRAIN = 0.3, 3.0  # seconds
+_DRAIN_PAUSE = 0.05  # seconds
+_QUIET_ROUNDS, _MOST_ROUNDS = 6, 60
+_DEPTH = 100_000
 
 
 class RecordNode(Node):
@@ -35,15 +37,22 @@ class RecordNode(Node):
         self._waiting = list(start.arguments[1:] or _TOPICS)
         self._bag = BagWriter(start.arguments[0])
         self._origin = time.time_ns() - time.monotonic_ns()
-        self._heard = 0.0
         self.create_timer(0.05, self._discover, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def finish(self, executor: Any) -> None:
-        """Take what is still on its way, such as the safe command, and close the bag."""
+        """Take what is still on its way, such as the safe command, and close the bag.
+
+        Quiet is counted in rounds that find the queues empty. A time limit could pass while this
+        process is not running, and leave messages in the queues.
+        """
         with self._bag:
-            self._heard = began = time.monotonic()
-            while (now := time.monotonic()) < min(self._heard + _QUIET, began + _LONGEST_DRAIN):
-                executor.spin_once(timeout_sec=max(self._heard + _QUIET - now, 0.01))
+            quiet = 0
+            for _ in range(_MOST_ROUNDS):
+                self._discover()
+                time.sleep(_DRAIN_PAUSE)
+                quiet = 0 if sum(map(_drain, self.subscriptions)) else quiet + 1
+                if quiet == _QUIET_ROUNDS:
+                    break
 
     def _discover(self) -> None:
         for name in list(self._waiting):
@@ -57,7 +66,7 @@ class RecordNode(Node):
                 continue
             profiles = [publisher.qos_profile for publisher in publishers]
             latched = name.endswith("parameters")
-            qos = QoSProfile(depth=100_000)
+            qos = QoSProfile(depth=_DEPTH)
             if any(profile.reliability == ReliabilityPolicy.BEST_EFFORT for profile in profiles):
                 qos.reliability = ReliabilityPolicy.BEST_EFFORT
             if latched:
@@ -67,5 +76,15 @@ class RecordNode(Node):
             self._waiting.remove(name)
 
     def _write(self, name: str, kind: str, latched: bool, data: bytes) -> None:
-        self._heard = time.monotonic()
         self._bag.write(name, kind, self._origin + time.monotonic_ns(), data, latched=latched)
+
+
+def _drain(subscription: Any) -> int:
+    """Pass each queued message to the subscription's callback, and return how many there were."""
+    with subscription.handle:
+        for count in range(_DEPTH):
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
+                return count
+            subscription.callback(taken[0])
+    return _DEPTH

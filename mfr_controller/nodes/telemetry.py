@@ -1,10 +1,11 @@
-"""Stamped copies of the reference, the error and the command, for PlotJuggler or rqt_plot."""
+"""Stamped copies of the controller's signals, for PlotJuggler or rqt_plot."""
 
 from __future__ import annotations
 
 from array import array
 from typing import Any
 
+import numpy as np
 from sensor_msgs.msg import JointState
 
 from mfr_controller.arrays import Array
@@ -25,6 +26,7 @@ class Telemetry:
             "reference": [setup.signals.states[index] for index in setup.signals.track],
             "error": list(setup.signals.states),
             "command": [f"u{i + 1}" for i in range(setup.signals.inputs)],
+            "estimates": [],  # named by the regulator
         }
         self._publishers = {
             topic: node.advertise(JointState, f"~/plot/{topic}", RELIABLE) for topic in self._names
@@ -39,6 +41,10 @@ class Telemetry:
         if regulator is not None and regulator.started:
             values["reference"] = regulator.target.reference
             values["error"] = regulator.target.x - regulator.x
+            if "estimates" in self.wanted and (estimates := regulator.estimates()):
+                inputs = self._names["command"]
+                self._names["estimates"] = [f"{u}/{name}" for name in estimates for u in inputs]
+                values["estimates"] = np.concatenate(list(estimates.values()))
         stamp = self._clock.now().to_msg()
         for topic in self.wanted:
             if topic in values:

@@ -54,6 +54,18 @@ class ArrayMessage:
         return message
 
 
+def reference_message(values: Array, derivatives: Array | None, tag: Tag | None = None) -> Any:
+    """Return q values, then q first derivatives and so on, with the layout that says so."""
+    rows = [values.tolist(), *([] if derivatives is None else derivatives.tolist())]
+    k, q = len(rows), len(values)
+    message = Float64MultiArray(data=array("d", [value for row in rows for value in row]))
+    dimensions = [MultiArrayDimension(size=k, stride=k * q)] if k > 1 else []
+    dimensions.append(MultiArrayDimension(size=q, stride=q))
+    dimensions[0].label = "" if tag is None else str(tag)
+    message.layout.dim = dimensions
+    return message
+
+
 def is_heard_by(node: Any, listener: str, topics: list[str]) -> bool:
     """Return whether a node of this name subscribes to all these resolved topics."""
     return all(

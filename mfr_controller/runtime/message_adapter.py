@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.config.load import Config
 from mfr_controller.runtime.joint_merger import JointMerger
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import Tag, read_tag
@@ -24,8 +25,9 @@ class MessageAdapter:
     """With `require_limit`, a controller that has no input limit answers only plant_node."""
 
     def __init__(self, supervisor: Supervisor, *, require_limit: bool = True) -> None:
-        self.supervisor = supervisor
-        self._simulation_only = require_limit and not supervisor.setup.limits.limited
+        self.supervisor, setup = supervisor, supervisor.setup
+        self._simulation_only = require_limit and not setup.limits.limited
+        self._stream = isinstance(setup, Config) and setup.motion.stream
         self.reset()
 
     def reset(self) -> None:
@@ -69,6 +71,8 @@ class MessageAdapter:
     def reference(self, message: Any, now: float) -> Reply | None:
         """Take a Float64MultiArray. The reply answers a lockstep sample that waited for it."""
         tag = read_tag(message)
+        if tag and tag.lockstep and tag.stamp == self._reference_stamp:
+            return None  # the plant has sent it again, and a stream must not count it twice
         values, derivatives = self._read_reference(message)
         self.supervisor.reference(values, now, derivatives, tag.stamp if tag else None)
         if tag:
@@ -81,13 +85,12 @@ class MessageAdapter:
         Unless the layout or `controller.stream` says that derivatives are meant, a long array is
         more likely a mistake. It is then passed on whole, to be dropped for its length.
         """
-        setup, data = self.supervisor.setup, message.data
-        q = len(setup.signals.track)
+        data, q = message.data, len(self.supervisor.setup.signals.track)
         if not q or len(data) <= q or len(data) % q:
             return data, None
         rows = np.array(data, dtype=float).reshape(-1, q)
         stated = tuple(dimension.size for dimension in message.layout.dim)
-        if stated == rows.shape or (len(stated) < 2 and getattr(setup, "stream", False)):
+        if stated == rows.shape or (len(stated) < 2 and self._stream):
             return rows[0], rows[1:]
         return data, None
 

@@ -30,8 +30,6 @@ class SimulatedPlant:
             if scenario.reference
             else np.empty((samples, 0))
         )
-        changes = np.diff(self.references, axis=0, prepend=np.nan)
-        self.new_reference = np.asarray(changes.any(axis=1))
         self._loads = scenario.disturbance.sample(self._sampled.instant(0.0) + times)[..., 0]
         self._loaded = bool(self._loads.any())
         self._noise = None

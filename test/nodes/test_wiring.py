@@ -59,7 +59,8 @@ def test_the_timer_trigger_follows_simulated_time(ros):
 
 
 def test_a_plain_array_is_a_state_and_diagnostics_count_what_is_not(ros):
-    ros.start("mfr_node", "unstable_lti", {**PATIENT, "controller.u_max": 5, "controller.dt": 0.01})
+    changes = {"controller.u_max": 5, "controller.dt": 0.01, "safety.check_sensors": False}
+    ros.start("mfr_node", "unstable_lti", {**PATIENT, **changes})
     states = ros.node.create_publisher(Float64MultiArray, "state", 10)
     heard = ros.listen(Float64MultiArray, "commands")
 
