@@ -43,6 +43,7 @@ and `pulse(t, t0, t1)` from t0 until t1. The functions are:
 | Steps N in a window | {schema.MAX_WINDOW_STEPS:,}, and N (2n + m)² ≤ {schema.MAX_DESIGN_SIZE:,} |
 | Steps of delay | {schema.MAX_DELAY_STEPS:,} |
 | Steps in a run | {schema.MAX_RUN_STEPS:,}, and steps × (n + m) ≤ {schema.MAX_RUN_VALUES:,} |
+| Points in a trajectory | {schema.MAX_TRAJECTORY_POINTS:,} |
 | An expression | {expressions.MAX_CHARACTERS:,} characters, {expressions.MAX_TERMS:,} terms |
 | A file | {files.MAX_BYTES:,} bytes |
 

@@ -12,6 +12,7 @@ MAX_INPUTS = 32
 MAX_WINDOW_STEPS = 200_000
 MAX_DELAY_STEPS = 5000
 MAX_DESIGN_SIZE = 50_000_000  # N (2n + m)², which the memory of a design follows
+MAX_TRAJECTORY_POINTS = 200_000
 MAX_RUN_STEPS = 5_000_000
 MAX_RUN_VALUES = 100_000_000  # steps × (n + m)
 
@@ -121,6 +122,19 @@ _ALL = (
        "state: one step per Δt of the samples' own clock. timer: one step per Δt of the node's "
        "clock, on the newest sample.", ("state", "timer")),
 
+    _P("trajectory.path_tolerance", "vector", "state", None,
+       "Per tracked state, with inf for none: a trajectory is aborted if the error exceeds this "
+       "on the way. An action's goal can set its own, as it can for the next three keys."),
+    _P("trajectory.goal_tolerance", "vector", "state", None,
+       "Per tracked state, with inf for none: a trajectory succeeds only this near to its end."),
+    _P("trajectory.stopped_velocity", "vector", "state/s", 0.01,
+       "Per tracked state, with inf for none: a trajectory succeeds only below this speed."),
+    _P("trajectory.goal_time", "number", "s", None,
+       "A trajectory is aborted if it has not succeeded this long after its last point. By default "
+       "it waits for ever."),
+    _P("trajectory.allow_partial", "boolean", "", False,
+       "Take trajectories that name only some of the joints. The others hold their positions."),
+
     _P("lqr.Q", "matrix", "", 1.0,
        "The baseline's weight on the states: n×n, a diagonal or one number.", live=True),
     _P("lqr.R", "matrix", "", 1.0, "The baseline's weight on the inputs.", live=True),
@@ -178,9 +192,13 @@ _ALL = (
 
     _P("simulation.x0", "vector", "state", 0.0, "The initial state."),
     _P("simulation.duration", "number", "s", None,
-       "The length of the run. By default five windows, or else 10 s."),
+       "The length of the run. By default five windows, or else 10 s, after any last waypoint."),
     _P("simulation.reference", "vector", "state", 0.0,
        "One expression in t per tracked state, such as step(t, 1), 0.5*t or sin(3*t)."),
+    _P("simulation.waypoints", "matrix", "", None,
+       "A trajectory, in place of simulation.reference. Each row has a time and a value per "
+       "tracked state, and the motion stops at each. To pass through, add the velocities to every "
+       "row, or the velocities and the accelerations."),
     _P("simulation.derivatives", "integer", "", 0,
        "How many derivatives of simulation.reference are sent with it."),
     _P("simulation.reference_period", "number", "s", None,
