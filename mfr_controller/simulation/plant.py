@@ -10,6 +10,7 @@ from mfr_controller.config.scenario import Scenario
 from mfr_controller.config.setup import Setup
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.simulation.injection import Injector
+from mfr_controller.simulation.robot import SimulatedRobot
 from mfr_controller.simulation.trace import Trace
 
 _DIVERGED = 1e15  # times the start, the reference or 1, whichever is largest
@@ -40,6 +41,13 @@ class SimulatedPlant:
         self._commands = np.empty((samples, setup.signals.inputs))
         size = max(1.0, abs(scenario.x0).max(), abs(self.references).max(initial=0))
         self._bound = min(_DIVERGED * size, 1e90)
+
+        self._robot = None
+        if scenario.robot:
+            friction = scenario.friction.level
+            self._robot = SimulatedRobot(
+                scenario.robot, friction, self._sampled, times, scenario.x0
+            )
 
         idle = setup.safety.command
         self._on_the_way = deque([idle] * self._sampled.whole)
@@ -72,13 +80,9 @@ class SimulatedPlant:
         u = self._on_the_way.popleft()
         if self._injector:
             u = self._injector.input(k, u)
-        A, B, E = self._sampled.step(k * self._sampled.dt)
-        z = A.dot(z)
-        z += B.dot(u + self._friction.offset if self._offset else u)
-        if self._loaded:
-            z += E.dot(self._loads[k])
-        if self._friction.states:
-            z -= B.dot(self._coulomb(z, B))
+        if self._offset:
+            u = u + self._friction.offset
+        z = self._robot.step(z, u, self._loads[k], k) if self._robot else self._linear(z, u, k)
         if self._injector:
             self._injector.block(k, self._z, z)
         self._z = z
@@ -94,6 +98,17 @@ class SimulatedPlant:
         y = x[:, self._measured] + (0.0 if self._noise is None else self._noise[done])
         y = self._readings[done] if self._injector else y
         return Trace(self.times[done], x, self._commands[done], self.references[done], y)
+
+    def _linear(self, z: Array, u: Array, k: int) -> Array:
+        """Return z after step k of a plant that A and B describe."""
+        A, B, E = self._sampled.step(k * self._sampled.dt)
+        z = A.dot(z)
+        z += B.dot(u)
+        if self._loaded:
+            z += E.dot(self._loads[k])
+        if self._friction.states:
+            z -= B.dot(self._coulomb(z, B))
+        return z
 
     def _sense(self) -> Array:
         y = self._z.take(self._measured)
