@@ -132,11 +132,17 @@ class CommandNode(LifecycleNode):
         *,
         info: bool = False,
         overridable: bool = True,
+        raw: bool = False,
     ) -> Any:
         """With `info`, the callback also gets the middleware's facts about each message."""
         options = topics.OVERRIDABLE if overridable else None
         create = partial(
-            self.create_subscription, kind, topic, qos_profile=qos, qos_overriding_options=options
+            self.create_subscription,
+            kind,
+            topic,
+            qos_profile=qos,
+            qos_overriding_options=options,
+            raw=raw,
         )
         if info:
             subscription = subscribe_with_info(create, callback, self._group)

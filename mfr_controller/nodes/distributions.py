@@ -20,13 +20,13 @@ def make_executor() -> Any:
     """Return the quickest executor that can run the coroutines of retuning.
 
     Jazzy's EventsExecutor raises on a coroutine, which would end the node. That is mended in
-    rclpy 9.1.2 and in 10.1.
+    rclpy 9.1.2 (Kilted) and in 10.0.10 (Lyrical).
     """
     with suppress(ImportError):
         from rclpy.experimental import EventsExecutor
 
         release = tuple(map(int, re.findall(r"\d+", version("rclpy"))))
-        if (9, 1, 2) <= release < (10,) or release >= (10, 1):
+        if (9, 1, 2) <= release < (10,) or release >= (10, 0, 10):
             return EventsExecutor()
     return SingleThreadedExecutor()
 
@@ -63,7 +63,7 @@ class _TakingGroup(ReentrantCallbackGroup):
             return True
         taken = None
         with suppress(rclpy_implementation.InvalidHandle), entity.handle:
-            taken = entity.handle.take_message(entity.msg_type, False)
+            taken = entity.handle.take_message(entity.msg_type, entity.raw)
         if taken:
             self._callback(*taken)
         return False

@@ -68,10 +68,18 @@ class OrderInbox:
     """Passes on references or trajectories, and drops with a warning those that come late."""
 
     def __init__(
-        self, node: Any, kind: Any, topic: str, callback: Callable[[Any], None], qos: Any
+        self,
+        node: Any,
+        kind: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: Any,
+        *,
+        raw: bool = False,
     ) -> None:
         self._node, self._callback, self._lateness = node, callback, Lateness()
-        self._topic = node.subscribe(kind, topic, self._on_message, qos, info=True).topic_name
+        subscription = node.subscribe(kind, topic, self._on_message, qos, info=True, raw=raw)
+        self._topic = subscription.topic_name
         self._deserted = time.monotonic()  # when the topic last had no publisher
         node.every(0.1, self._look_for_publishers)
 

@@ -130,9 +130,14 @@ def _replay(arguments: Arguments) -> list[Any]:
     if not bag.exists():
         raise InputError(f"{bag}: there is no such bag. Check the path.")
     state = "/" + (arguments["state_topic"] or setup.signals.state_topic).lstrip("/")
-    reference = arguments["reference_topic"] or f"{state.rpartition('/')[0]}/reference"
-    # Only these two topics are played, and under other names, so nothing can reach a motor.
-    played = {state: setup.signals.state_topic, "/" + reference.lstrip("/"): "reference"}
+    space = state.rpartition("/")[0]
+    reference = arguments["reference_topic"] or f"{space}/reference"
+    # Only these topics are played, and under other names, so nothing can reach a motor.
+    played = {
+        state: setup.signals.state_topic,
+        "/" + reference.lstrip("/"): "reference",
+        f"{space}/joint_trajectory": "joint_trajectory",
+    }
     command = ["ros2", "bag", "play", str(bag), "--disable-keyboard-controls"]
     command += ["--delay", arguments["delay"], "--topics", *played]
     command += ["--remap", *(f"{old}:=/replay/{new}" for old, new in played.items())]

@@ -22,11 +22,19 @@ NODES = {
     "excite_node": ("excite", "ExciteNode"),
     "record_node": ("record", "RecordNode"),
 }
+_ROS_PACKAGES = (
+    "rclpy",
+    "std_msgs",
+    "std_srvs",
+    "sensor_msgs",
+    "diagnostic_msgs",
+    "trajectory_msgs",
+)
 
 
 def require_ros() -> None:
     """Raise an error that says what to install, unless ROS can be imported."""
-    for package in ("rclpy", "std_msgs", "std_srvs", "sensor_msgs", "diagnostic_msgs"):
+    for package in _ROS_PACKAGES:
         if find_spec(package) is None:
             raise MfrError(
                 f"The nodes need ROS 2, and {package} is missing. Source a ROS distribution, or "

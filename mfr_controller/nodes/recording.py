@@ -1,6 +1,7 @@
 """What `mfr run` and the launch files arrange for a recording. It needs no ROS."""
 
-RECORDED = ("reference", "parameters")  # beside the state and the commands
+# The topics that are recorded beside the state and the commands.
+RECORDED = ("reference", "joint_trajectory", "journal", "journal/goals", "parameters")
 
 
 def deep_commands(namespace: str) -> dict[str, int]:
