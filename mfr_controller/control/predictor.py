@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfr_controller.arrays import Array, frozen
+from mfr_controller.arrays import Array, Workspace, frozen
 from mfr_controller.plant.sampling import SampledModel
 
 
@@ -45,23 +45,29 @@ class RunningPredictor:
     """The predictor's memory. `held` was the input, and `load` the mean of w, until now."""
 
     def __init__(self, predictor: Predictor, held: Array, load: Array | None = None) -> None:
-        self._matrix, self._n, self._m = predictor.matrix, predictor.n, len(held)
-        self._memory = np.concatenate((np.zeros(2 * predictor.n), np.tile(held, predictor.lags)))
-        self._long = predictor.lags > 1
-        self._first: Array | None = np.zeros(predictor.n) if load is None else load
+        n, m, self._matrix = predictor.n, len(held), predictor.matrix
+        self._memory = Workspace(n, n, m, m * (predictor.lags - 1))
+        self._memory.whole[2 * n :] = np.tile(held, predictor.lags)
+        self._result = Workspace(n, len(predictor.A))
+        self._older = slice(2 * n, -m) if predictor.lags > 1 else None
+        self._first: Array | None = np.zeros(n) if load is None else load
 
-    def __call__(self, x: Array) -> Array:
-        """Take the next sample and return [w; p]. The first sample has no past to give a w."""
-        n, memory = self._n, self._memory
-        memory[:n] = x
-        both = self._matrix.dot(memory)
-        memory[n : 2 * n] = x
+    def __call__(self, x: Array) -> tuple[Array, ...]:
+        """Take the next sample and return w and p, which the next call overwrites.
+
+        The first sample has no past to give a w.
+        """
+        memory, result = self._memory, self._result
+        now, before, _, _ = memory.parts
+        now[...] = x
+        self._matrix.dot(memory.whole, result.whole)
+        before[...] = x
         if self._first is not None:
-            both[:n], self._first = self._first, None
-        return both
+            result.parts[0][...], self._first = self._first, None
+        return result.parts
 
     def applied(self, u: Array) -> None:
-        start, m, memory = 2 * self._n, self._m, self._memory
-        if self._long:
-            memory[start + m :] = memory[start:-m]
-        memory[start : start + m] = u
+        _, _, newest, older = self._memory.parts
+        if self._older is not None:
+            older[...] = self._memory.whole[self._older]
+        newest[...] = u

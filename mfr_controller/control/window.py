@@ -13,26 +13,26 @@ class Window:
     """The last `length` rows of a signal, newest first and contiguous. Earlier rows are zero."""
 
     def __init__(self, length: int, width: int) -> None:
-        self._width, self._size = width, length * width
-        self._buffer = np.zeros(2 * self._size)
-        self._start = self._size
+        self._width, self.size = width, length * width
+        self.buffer = np.zeros(2 * self.size)
+        self.start = self.size
 
     def fill(self, row: Array | float) -> None:
         """Set every row to this one."""
-        self._buffer.reshape(-1, self._width)[:] = row
+        self.buffer.reshape(-1, self._width)[:] = row
 
     def push(self) -> Array:
         """Make room for a row and return it. The caller must fill all of it."""
-        start = self._start
+        start = self.start
         if start == 0:  # one copy per `length` steps keeps the window in one piece
-            start = self._size
-            self._buffer[start:] = self._buffer[:start]
-        self._start = start - self._width
-        return self._buffer[self._start : start]
+            start = self.size
+            self.buffer[start:] = self.buffer[:start]
+        self.start = start - self._width
+        return self.buffer[self.start : start]
 
     def flat(self) -> Array:
         """Return a view of all rows, end to end."""
-        return self._buffer[self._start : self._start + self._size]
+        return self.buffer[self.start : self.start + self.size]
 
     def rows(self) -> Array:
         """Return a view of the rows, by lag."""
@@ -54,7 +54,7 @@ class Taps:
 
     def __call__(self, window: Window, first: int = 0, last: int = _EVERY_LAG) -> Array:
         """Return the sum. Rows before lag `first` or after `last` must be zero, and are skipped."""
-        rows = window.flat()
+        rows = window.buffer[window.start : window.start + window.size]
         if self._whole is not None:
             return self._whole.dot(rows)
         begin, end = first * self._row // self._piece, (last + 1) * self._row // self._piece

@@ -8,6 +8,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.motion.design import MotionDesign
+from mfr_controller.motion.following import MOST_ORDERS
 from mfr_controller.motion.move import Move
 from mfr_controller.motion.path import Path
 from mfr_controller.motion.reference import Reference
@@ -32,7 +33,7 @@ class MotionGenerator:
         self._derivatives = DerivativeStream(sampled.dt, longest, sampled.delay)
         self._bare = BareStream(sampled.dt, longest, sampled.delay, design.window / 10)
         self._track = np.array(design.steady_states.track, int)
-        self._n, self._size = sampled.model.n, sampled.size
+        self._n, self._size, self._varying = sampled.model.n, sampled.size, sampled.model.varying
         self._goal: Target = design.steady_states.origin
         self._left: Array | None = None  # the setpoint before this one, until the step is judged
         self.path: Path | None = None
@@ -69,10 +70,10 @@ class MotionGenerator:
         path: Path | None = None
         if len(rows) > 1:
             path = self._derivatives(rows, time)
-            if not any(map(any, rows[1:])):
+            if not (any(rows[1]) or any(map(any, rows[2:]))):
                 return False
         elif self.design.stream:
-            path = self._bare(np.array(rows[0]), time)
+            path = self._bare(rows[0], time)
         if path is not None:
             self.follow(path)
         return path is not None
@@ -83,9 +84,10 @@ class MotionGenerator:
         if path is not None:
             ahead = t + design.sampled.delay
             if ahead < path.ends:
-                rows = path.derivatives(ahead)[: len(design.gains)]
-                both = design.gains[len(rows) - 1].dot(rows.ravel())
-                return self._moving(t, both[: self._size], both[self._size :], False)
+                rows = path.derivatives(ahead)
+                if len(rows) > MOST_ORDERS:
+                    rows = rows[:MOST_ORDERS]
+                return self._moving(t, design.gains[len(rows) - 1].dot(rows.ravel()), False)
             steady = design.steady_states
             self.go(steady.at(t, steady.nearest(path.final)), plan=not path.lands)
         if self._unjudged:
@@ -94,7 +96,7 @@ class MotionGenerator:
                 z, low, high = begin(self._goal)
                 self.move, begins = design.planner.start(z, self._goal, low, high, self.move), True
         if self.move is not None and (planned := self.move.step()) is not None:
-            return self._moving(t, *planned, begins)
+            return self._moving(t, planned, begins)
         self.move, self.active = None, False
         return self._goal._replace(begins_plan=True) if begins else self._goal
 
@@ -107,12 +109,14 @@ class MotionGenerator:
             return False
         return not safe.allow(goal - x[self._track])
 
-    def _moving(self, t: float, z: Array, u: Array, begins: bool) -> Target:
-        sampled = self.design.sampled
-        if sampled.model.varying:
+    def _moving(self, t: float, both: Array, begins: bool) -> Target:
+        """Return the target for [z; u], a new array."""
+        z, u = both[: self._size], both[self._size :]
+        if self._varying:
             # z and u suit the model at t = 0. Find the input that has the same effect now.
-            (A0, B0, _), n = sampled.first, self._n
-            A, B, _ = sampled.step(t + sampled.whole * sampled.dt)
+            sampled, n = self.design.sampled, self._n
+            (A0, B0, _), (A, B, _) = sampled.first, sampled.step(t + sampled.whole * sampled.dt)
             effect = B[:n] + A[:n, n:] if sampled.rest else B
-            u = u + np.linalg.lstsq(effect, ((A0 - A) @ z + (B0 - B) @ u)[:n], rcond=None)[0]
-        return Target(z[self._track], z[: self._n], u, z, True, begins)
+            u += np.linalg.lstsq(effect, ((A0 - A) @ z + (B0 - B) @ u)[:n], rcond=None)[0]
+        x = z if self._n == self._size else z[: self._n]
+        return Target(z[self._track], x, u, z, True, begins, both)

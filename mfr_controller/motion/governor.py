@@ -92,16 +92,16 @@ class GovernedMove(Move):
         self._blocked = np.zeros(len(self._keys), int)
         self.binding = "controller.move_time" if limits.move_time else "controller.window"
 
-    def step(self) -> tuple[Array, Array] | None:
+    def step(self) -> Array | None:
         plan = self._plan
         if self._left:
             self._let_through()
         if not self._left and self._quiet >= len(plan) - 1:
             return None
         self._quiet += 1
-        row = plan[0].copy()
+        both = plan[0, : self._inputs.stop].copy()
         plan[:-1] = plan[1:]
-        return row[: self._size], row[self._inputs]
+        return both
 
     def _let_through(self) -> None:
         room = (self._bound - self._plan) * self._inverse

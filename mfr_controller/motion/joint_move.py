@@ -64,7 +64,7 @@ class JointMove(Move):
         replaced: Move | None,
     ) -> None:
         sampled, limits = planner.sampled, planner.limits
-        self._z, (self._A, self._B, _) = z, sampled.step()
+        self._z, self._advance = z.tolist(), np.hstack(sampled.step()[:2])
         x, end = planner.at_switch.dot(z).tolist(), goal.x.tolist()
         self._profiles = [
             JointProfile(
@@ -88,12 +88,15 @@ class JointMove(Move):
             before = replaced._profiles[i].shedding if isinstance(replaced, JointMove) else math.inf
             profile.stretch(max(duration, slowest.duration), before)
 
-    def step(self) -> tuple[Array, Array] | None:
-        if all(profile.arrived for profile in self._profiles):
+    def step(self) -> Array | None:
+        for profile in self._profiles:
+            if not profile.arrived:
+                break
+        else:
             return None
-        z, u = self._z, np.array([profile.step() for profile in self._profiles])
-        self._z = self._A.dot(z) + self._B.dot(u)
-        return z, u
+        both = np.array(self._z + [profile.step() for profile in self._profiles])
+        self._z = self._advance.dot(both).tolist()
+        return both
 
 
 def _joint_limits(joint: Joint, limits: MotionLimits, low: float, high: float) -> JointLimits:

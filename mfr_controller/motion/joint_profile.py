@@ -49,7 +49,7 @@ class JointProfile:
 
     @property
     def arrived(self) -> bool:
-        return max(abs(self._error), abs(self._velocity) * self._joint.dt) <= self._tiny
+        return abs(self._error) <= self._tiny and abs(self._velocity) * self._joint.dt <= self._tiny
 
     def stretch(self, duration: float, shedding: float) -> None:
         """Take longer, by accelerating less. `shedding` is that of the move that is replaced.

@@ -11,5 +11,5 @@ class Move(ABC):
     binding: str  # the parameter that decides how long it takes, as far as it has been planned
 
     @abstractmethod
-    def step(self) -> tuple[Array, Array] | None:
-        """Return the state z and the input u of the next step, or None once it has arrived."""
+    def step(self) -> Array | None:
+        """Return [z; u] of the next step in a new array, or None once it has arrived."""

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from functools import lru_cache
 
 import numpy as np
 
-from mfr_controller.arrays import Array, frozen
-from mfr_controller.motion.following import MOST_ORDERS
+from mfr_controller.arrays import Array
 from mfr_controller.motion.path import Extrapolation
 from mfr_controller.motion.reference import Reference
 
@@ -23,7 +21,7 @@ class Arrivals:
     """Times are in seconds. `longest` is the longest gap that a stream may have."""
 
     def __init__(self, dt: float, longest: float, delay: float) -> None:
-        self._dt, self._longest, self._delay = dt, longest, delay
+        self._dt, self._longest, self._slack = dt, longest, delay + dt / 2
         self._time, self._gap = -math.inf, math.inf
 
     def _arrive(self, time: float) -> tuple[float, float]:
@@ -31,10 +29,11 @@ class Arrivals:
         gap = time - self._time
         if not -self._dt <= gap <= self._longest:
             gap = math.inf
-        period = gap if self._gap == math.inf else max(gap, self._gap)  # the longer, for jitter
+        # The period is the longer of two gaps, for jitter. Comparing is quicker than max and min.
+        period = self._gap if gap < self._gap < math.inf else gap
         self._time, self._gap = time, gap
-        waiting = min(SILENT_PERIODS * max(period, self._dt), self._longest)
-        return gap, time + waiting + self._delay + self._dt / 2
+        waiting = SILENT_PERIODS * (period if period > self._dt else self._dt)
+        return gap, time + (waiting if waiting < self._longest else self._longest) + self._slack
 
 
 class DerivativeStream(Arrivals):
@@ -53,14 +52,14 @@ class DerivativeStream(Arrivals):
         if gap == math.inf or len(rows) != self._orders:
             self._slopes, self._orders = [0.0] * len(highest), len(rows)
         elif gap > self._dt / 2:
-            slopes = [(new - old) / gap for new, old in zip(highest, self._highest)]
-            more = [
-                0.0 if new * old <= 0 else new if abs(new) < abs(old) else old
-                for new, old in zip(slopes, self._slopes)
-            ]
-            self._slopes, rows = slopes, [*rows, more]
+            slopes, more = self._slopes, []
+            for i, value in enumerate(highest):
+                new, old = (value - self._highest[i]) / gap, slopes[i]
+                more.append(0.0 if new * old <= 0 else new if abs(new) < abs(old) else old)
+                slopes[i] = new
+            rows = [*rows, more]
         self._highest = highest
-        matrix = np.array(rows[:MOST_ORDERS])
+        matrix = np.array(rows)
         return Extrapolation(matrix, time, ends, matrix[0])
 
 
@@ -73,68 +72,70 @@ class BareStream(Arrivals):
     """
 
     _history: Array  # by arrival, oldest first, and by tracked state
-    _fit: Array  # the value and two derivatives at the last arrival
+    _fit: list[list[float]]  # the value and two derivatives at the last arrival
     _path: Extrapolation | None
     _ends: float
     _even: int  # how many of the last gaps were equal
 
     def __init__(self, dt: float, longest: float, delay: float, span: float) -> None:
         super().__init__(dt, longest, delay)
-        self._span = span
+        self._span, self._weights = span * (1 + 1e-9), np.zeros((3, 0))
         self._times: deque[float] = deque()
 
-    def __call__(self, values: Array, time: float) -> Extrapolation | None:
+    def __call__(self, values: list[float], time: float) -> Extrapolation | None:
         """Return the path, or None while the samples stand still, which makes them a setpoint."""
-        if self._times and abs(time - self._times[-1]) < self._dt / 2:  # too close to fit
-            self._path = self._path and Extrapolation(self._fit, self._time, self._ends, values)
+        newest, times = np.array([values]), self._times
+        if times and abs(time - times[-1]) < self._dt / 2:  # too close to fit
+            self._path = self._path and self._extrapolation(newest[0])
             return self._path
         before = self._gap
         gap, self._ends = self._arrive(time)
         if not 0 < gap <= (SILENT_PERIODS + 1) * before or gap == math.inf:
-            self._begin(values, time)
+            self._begin(newest, time)
             return None
-        predicted = (self._fit[2] * gap / 2 + self._fit[1]) * gap + self._fit[0]
-        for i, surprise in enumerate((values - predicted).tolist()):
-            self._judge(i, surprise, values[i])
+        level, slope, bend = self._fit
+        for i, value in enumerate(values):
+            self._judge(i, value - (level[i] + gap * (slope[i] + gap * bend[i] / 2)), value)
         self._even = self._even + 1 if abs(gap - before) < 1e-6 * gap else 1
-        self._times.append(time)
-        while len(self._times) > 3 and (
-            time - self._times[0] > self._span * (1 + 1e-9) or len(self._times) > _MOST_ARRIVALS
-        ):
-            self._times.popleft()
-        self._history = np.concatenate((self._history[1 - len(self._times) :], values[None]))
-        changes = self._history - values
-        count = len(changes)
-        if count < 3 or not changes.any():
-            self._fit, self._path = np.vstack((values, 0 * values, 0 * values)), None
+        times.append(time)
+        while len(times) > 3 and (time - times[0] > self._span or len(times) > _MOST_ARRIVALS):
+            times.popleft()
+        count = len(times)
+        self._history = np.concatenate((self._history[1 - count :], newest))
+        changes = self._history - newest
+        if count < 3 or not np.count_nonzero(changes):
+            self._stand(values)
             return None
-        if self._even >= count - 1:
-            self._fit = _even_weights(count, round(gap, 12)).dot(changes)
-        else:
-            self._fit = _weights(np.array(self._times) - time).dot(changes)
-        self._fit[0] += values
-        self._path = Extrapolation(self._fit, time, self._ends, values)
+        if self._even < count or self._weights.shape[1] != count:  # else they are as last time
+            self._weights = _weights(np.array(times) - time)
+        self._fit = self._weights.dot(changes).tolist()
+        for i, value in enumerate(values):
+            self._fit[0][i] += value
+        self._path = self._extrapolation(newest[0])
         return self._path
 
-    def _begin(self, values: Array, time: float) -> None:
-        self._times = deque([time])
-        self._history = values[None].copy()
-        self._fit = np.vstack((values, 0 * values, 0 * values))
-        self._path = None
-        self._recent = [0.0] * len(values)
-        self._shift = [0.0] * len(values)  # of the history, if the last arrival was a step
-        self._even = 0
+    def _extrapolation(self, final: Array) -> Extrapolation:
+        return Extrapolation(np.array(self._fit), self._time, self._ends, final)
+
+    def _begin(self, newest: Array, time: float) -> None:
+        self._times, self._history, self._even = deque([time]), newest, 0
+        self._recent = [0.0] * newest.size
+        self._shift = [0.0] * newest.size  # of the history, if the last arrival was a step
+        self._stand(newest[0].tolist())
+
+    def _stand(self, values: list[float]) -> None:
+        self._fit, self._path = [values, [0.0] * len(values), [0.0] * len(values)], None
 
     def _judge(self, i: int, surprise: float, value: float) -> None:
         """Shift one state's history if its newest value is a step or a sudden stop."""
-        history, shift, size = self._history[:, i], self._shift[i], abs(surprise)
-        self._shift[i] = 0.0
+        shift, self._shift[i], size = self._shift[i], 0.0, abs(surprise)
         if size > _SURPRISE * self._recent[i]:
+            history = self._history[:, i]
             if value == history[-1]:
                 history[:] = value
                 return
             if not shift:
-                still = not self._fit[1:, i].any()
+                still = not (self._fit[1][i] or self._fit[2][i])
                 history[:] = value if still else history + surprise
                 self._shift[i] = surprise
                 return
@@ -147,8 +148,3 @@ def _weights(ages: Array) -> Array:
     scale = -ages[0]
     basis = np.vander(ages / scale, 3, increasing=True)
     return np.linalg.solve(basis.T @ basis, basis.T) * [[1], [1 / scale], [2 / scale**2]]
-
-
-@lru_cache(maxsize=16)
-def _even_weights(count: int, gap: float) -> Array:
-    return frozen(_weights(gap * np.arange(1 - count, 1)))

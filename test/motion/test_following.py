@@ -1,5 +1,7 @@
 """References with derivatives, bare streams, and the end of a motion."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from loops import zoh
@@ -104,3 +106,16 @@ def test_settled_comes_when_the_motion_has_ended_and_goes_with_a_new_goal(parame
 def test_malformed_derivatives_are_refused(arguments):
     with pytest.raises(InputError, match="derivatives"):
         drive({}, lambda k, t: arguments, 1)
+
+
+def test_a_copy_of_a_running_controller_goes_on_like_the_original():
+    def step(controller, k):
+        x, t = [0.001 * k, 0.4], k * DT
+        return controller.step(x, t, [np.sin(t)], [np.cos(t), -np.sin(t)])
+
+    values = {key: value for key, value in servo().items() if not key.startswith("model")}
+    original = build_controller((A, B), values | {"controller.delay": 0.005})
+    for k in range(20):
+        step(original, k)
+    copy = deepcopy(original)
+    assert all(step(copy, k) == step(original, k) for k in range(20, 60))

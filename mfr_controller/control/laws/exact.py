@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfr_controller.arrays import Array, frozen
+from mfr_controller.arrays import Array, Workspace, frozen
 from mfr_controller.control.laws.base import Law, RunningLaw, add, convolve
 from mfr_controller.control.laws.exact_design import ExactSpec, design_kernels
 from mfr_controller.control.predictor import Predictor, RunningPredictor
@@ -34,6 +34,14 @@ class Exact(Law):
         # [zr; ur] to [the target's next state on the model; ur + K zr]
         A, B = self.predictor.A, self.predictor.B
         self.on_target = frozen(np.block([[A, B], [K, np.eye(len(K))]]))
+        # A target that moves is new at each step, so its sums are gathered into two products.
+        # [where the last target leads; zr; ur] to [the row of `moves`; the two parts above]
+        size, m = B.shape
+        row = np.eye(size + m, 2 * size + m) - np.eye(size + m, 2 * size + m, size)
+        row[size:] = 0.0
+        self.on_moving = frozen(np.vstack((row, np.pad(self.on_target, ((0, 0), (size, 0))))))
+        # [ur + K zr; p; the sum over `loads`; the sum over `moves`] to u
+        self.total = frozen(np.hstack((np.eye(m), -K, np.eye(m), np.eye(m))))
 
     def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
         return _RunningExact(self, held, load)
@@ -53,6 +61,9 @@ class _RunningExact(RunningLaw):
         self._n, self._size = law.predictor.n, len(law.predictor.A)
         self._loads = Window(law.horizon, self._n)
         self._moves = Window(law.horizon, self._size + len(held))
+        size, m = self._size, len(held)
+        self._given, self._found = Workspace(size, size + m), Workspace(size + m, size, m)
+        self._terms = Workspace(m, size, m, m)
         self._target: Target | None = None
         self._expected: Array | None = None  # where the last target leads on the model
         self._excess: Array | None = None
@@ -63,12 +74,14 @@ class _RunningExact(RunningLaw):
             self._age = law.horizon
 
     def command(self, x: Array, t: float, target: Target) -> Array:
-        law, both = self._law, self._predictor(x)
-        self._loads.push()[:] = both[: self._n]
-        p = self._p = both[self._n :]
+        law, (w, p) = self._law, self._predictor(x)
+        self._loads.push()[...] = w
+        self._p = p
+        if target.both is not None and self._expected is not None:
+            return self._follow(p, target)
         if self._moving or target is not self._target or self._excess is not None:
             self._push_move(p, target)
-            newest = min(law.horizon - self._moving, law.horizon - 1)
+            newest = law.horizon - (self._moving or 1)
             own = law.on_moves(self._moves, newest, self._moves_age)
             own += self._feedforward
         else:
@@ -94,7 +107,7 @@ class _RunningExact(RunningLaw):
     def abandon_move(self) -> Array | None:
         if self._expected is None:
             return None
-        law, z = self._law, self._expected
+        law, z = self._law, self._expected.copy()
         if self._moving:  # the transient one step on: each row meets the kernel's next lag
             z = z + np.einsum("jik,jk->i", law.from_moves.taps[1:], self._moves.rows()[:-1])
             self._moves.fill(0.0)
@@ -103,10 +116,27 @@ class _RunningExact(RunningLaw):
         self._expected, self._target, self._excess, self._moving = z, None, None, 0
         return z
 
+    def _follow(self, p: Array, target: Target) -> Array:
+        """Return what the rest of `command` would, for a target that moves, in fewer operations."""
+        law, given, found, terms = self._law, self._given, self._found, self._terms
+        (expected, both), (feedforward, state, loads, moves) = given.parts, terms.parts
+        expected[...], both[...], state[...] = self._expected, target.both, p
+        law.on_moving.dot(given.whole, found.whole)
+        row = self._moves.push()
+        row[...], self._expected, feedforward[...] = found.parts
+        if self._excess is not None:
+            row[self._size :] = self._excess
+        self._moves_age = self._moves_age + 1 if self._moving else 0
+        self._target, self._z, self._moving = None, target.z, law.horizon
+        moves[...] = law.on_moves(self._moves, 0, self._moves_age)
+        loads[...] = law.on_loads(self._loads, 0, self._age)
+        self._age += 1
+        return law.total.dot(terms.whole)
+
     def _push_move(self, p: Array, target: Target) -> None:
         """Add the row [Ad zrₖ₋₁ + Bd urₖ₋₁ − zrₖ; excess] to `moves`."""
         law, size, row = self._law, self._size, self._moves.push()
-        row[:] = 0.0
+        row[...] = 0.0
         self._moves_age = self._moves_age + 1 if self._moving else 0
         self._moving -= 1
         if target is not self._target:

@@ -59,9 +59,9 @@ class _RunningLqr(RunningLaw):
         return self._recent.rows().mean(axis=0)
 
     def _predict(self, x: Array) -> tuple[Array, Array]:
-        both = self._predictor(x)
-        self._recent.push()[:] = w = both[: self._n]
-        return w, both[self._n :]
+        w, p = self._predictor(x)
+        self._recent.push()[...] = w
+        return w, p.copy()
 
 
 class IntegralLqr(Lqr):
