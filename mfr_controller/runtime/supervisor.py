@@ -113,21 +113,37 @@ class Supervisor:
         return self.stop()
 
     def reference(
-        self, values: Any, now: float, derivatives: Any = None, stamp: int | None = None
+        self,
+        values: Any,
+        now: float,
+        derivatives: Any = None,
+        stamp: int | None = None,
+        *,
+        lead: float | None = None,
     ) -> None:
         """Follow a reference from the next step on, or drop it with a warning.
 
         `stamp` is when its values held, in nanoseconds on the clock of the samples. Without one,
-        that is taken to be now.
+        that is taken to be now. `lead` gives the same in seconds after the next step.
         """
         if self.fault:
             self._references.drop("A fault is latched. Reset the node first.", now)
         elif not self.enabled:
             self._references.drop("The driver is not enabled. Send it again once it is.", now)
         else:
-            t, sampled = self.next_step, self.model_time(stamp, now)
+            t = self.next_step
+            sampled = self.model_time(stamp, now) if lead is None else t + lead
             self._references.take(values, derivatives, t, sampled, now, running=self.running)
             self._asked = values
+
+    def follows_until(self, t: float) -> None:
+        """A trajectory has replaced the reference. safety.reference_timeout counts from its end."""
+        self._references.deadline, self._asked = t + self._setup.safety.reference_timeout, None
+
+    @property
+    def stamp(self) -> int:
+        """The stamp of the newest sample that was used, in nanoseconds, or 0 if it had none."""
+        return self._stamp
 
     @property
     def next_step(self) -> float:
