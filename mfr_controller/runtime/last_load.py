@@ -12,6 +12,7 @@ from mfr_controller.runtime.command_source import Stop
 
 _NOTES_PER_WINDOW = 4
 _LONGEST_LIE = 0.3  # seconds, or one window if that is longer, until a sensor check notices
+_ROUND_OFF = 1e-9  # seconds, so that round-off does not decide at which step a time has passed
 
 
 class _Note(NamedTuple):
@@ -43,11 +44,11 @@ class LastLoad:
 
     def step(self, regulator: Regulator, t: float, *, saturated: bool) -> None:
         if saturated:
-            self._doubted_until = t + _window(regulator)
+            self._doubted_until = t + _window(regulator) - _ROUND_OFF
         elif self._hold and t >= self._next_note and (note := self._note(regulator, t)):
-            self._next_note = t + _window(regulator) / _NOTES_PER_WINDOW
+            self._next_note = t + _window(regulator) / _NOTES_PER_WINDOW - _ROUND_OFF
             self._notes.append(note)
-            old = t - 2 * max(_LONGEST_LIE, _window(regulator))
+            old = t - 2 * max(_LONGEST_LIE, _window(regulator)) - _ROUND_OFF
             while len(self._notes) > 1 and self._notes[1].t < old:
                 self._notes.popleft()
 

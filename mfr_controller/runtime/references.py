@@ -66,5 +66,5 @@ class ReferenceGate:
             return False
         if warning:
             self._warn("reach", warning, now)
-        self.deadline = t + self._timeout
+        self.deadline = t + self._timeout + 1e-9  # or round-off would choose between two steps
         return True

@@ -9,7 +9,8 @@ import numpy as np
 from mfr_controller.arrays import Array, frozen
 from mfr_controller.control.diagnosis import require_observable, unsettled
 from mfr_controller.control.observers.base import Observer, RunningObserver
-from mfr_controller.control.settling import Settling, Unsettled
+from mfr_controller.control.observers.folded import DualPlant
+from mfr_controller.control.settling import Unsettled
 from mfr_controller.control.window import Taps, Window
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.plant.scaling import reach
@@ -19,7 +20,13 @@ class ConstantObserver(Observer):
     """xₖ = Σⱼ (Ψᵀⱼ B uₖ₋₁₋ⱼ − Uᵀⱼ yₖ₋₁₋ⱼ), where Ψ and U settle the plant (Aᵀ, Cᵀ)."""
 
     def __init__(
-        self, sampled: SampledModel, measured: Sequence[int], steps: int, *, loads: bool
+        self,
+        sampled: SampledModel,
+        measured: Sequence[int],
+        steps: int,
+        *,
+        loads: bool,
+        smooth: bool = False,
     ) -> None:
         super().__init__(sampled, measured, steps, loads=loads)
         n, C, (A, B) = self.n, self.C, self.step(0.0)
@@ -28,15 +35,15 @@ class ConstantObserver(Observer):
         R = np.diag(reach(A, B, steps)[self.measured] ** 2)
         R /= R.max()
         scale = reach(A.T, C.T / np.sqrt(np.diag(R)), steps)
+        self.dual = DualPlant(A.T, C.T, R, scale, 1 - np.arange(steps) / steps)
         try:
-            problem = Settling(A.T, C.T, 0 * A, R, 1 - np.arange(steps) / steps, scale)
-            states, inputs = (
-                np.swapaxes(part / scale, 1, 2)[:, :n] for part in problem.solve(np.diag(scale))
-            )
+            plain = self.dual.kernel()
         except Unsettled:
             names = [*sampled.model.states, *["the load"] * (self.size - n)]
             key = "controller.observer_window"
             raise unsettled(A.T, C.T, names, steps, self.size, key) from None
+        self.knots, self.kernel = self.dual.on_knots(plain) if smooth else (None, plain)
+        states, inputs = (np.swapaxes(part, 1, 2)[:, :n] for part in self.kernel)
         self.fading = frozen(states)
         self.window_sum = Taps(np.dstack((-inputs, states @ B)))
 
