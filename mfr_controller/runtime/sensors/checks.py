@@ -14,7 +14,7 @@ from mfr_controller.runtime.sensors.joint import (
 )
 from mfr_controller.runtime.sensors.thresholds import SensorThresholds
 
-_LONGEST_BRIDGE = 10  # steps, should the sensors take turns at being wrong
+_LONGEST_BRIDGE = 10.5  # steps, should the sensors take turns at being wrong
 
 
 class RateCheck:
@@ -41,7 +41,7 @@ class RateCheck:
             return SOUND
         self.value, self._suspect = y - self._y, y
         self._strikes += 1
-        if self._strikes >= STRIKES and self._waited + span > 2 * self._dt:
+        if self._strikes >= STRIKES and self._waited + span > 2.25 * self._dt:
             return RESTART if self._only_blanks else FAULT
         self._waited += gap
         return BRIDGE

@@ -8,10 +8,10 @@ from __future__ import annotations
 from enum import IntEnum
 
 from mfr_controller.runtime.faults import Fault
-from mfr_controller.runtime.sensors.thresholds import JointThresholds
+from mfr_controller.runtime.sensors.thresholds import HEADROOM, JointThresholds
 
 STRIKES = 3  # so many bad samples in a row are no glitch
-_RATIO = 3.0  # travel by the velocity and by the position may differ by this factor
+_RATIO = 2.5  # travel by the velocity and by the position may differ by this factor
 _AVERAGED = 32  # samples over which noise is averaged
 _LEARNING = 8  # changes of position before its count and noise are trusted
 
@@ -50,6 +50,7 @@ class JointCheck:
         self._suspect = 0.0  # the step to the last of those
         self._rate = 0.0  # the velocity by the last change of position
         self._still = self._frozen = 0.0  # for how long q, and both q and v, have repeated
+        self._chatter = 0.0  # for how long v has swung to and fro faster than the motor can
         self._unseen = 0.0  # ∫v dt while q has repeated
         self._by_q = self._by_v = 0.0  # recent travel, by each sensor
         self._doubt = self._worst = 0.0  # for how long those have disagreed, and their peak
@@ -57,7 +58,8 @@ class JointCheck:
     def check(self, q: float, v: float, blank: bool, gap: float, span: float) -> Verdict:
         """Judge a sample. After any verdict but SOUND, `fault` and `value` say what is wrong."""
         limits, step, time = self.thresholds, q - self._q, self._waited + gap
-        travel = 0.5 * (v + self._v) * time
+        last = self._v
+        travel = 0.5 * (v + last) * time
         if not -limits.least <= step - travel <= limits.least:
             verdict = self._judge(step, v, blank, span)
             if verdict:
@@ -73,12 +75,12 @@ class JointCheck:
             self._still = self._frozen = self._unseen = 0.0
         else:
             self._still += time
-            self._frozen = self._frozen + time if v == self._v else 0.0
+            self._frozen = self._frozen + time if v == last else 0.0
             self._unseen = (self._unseen + travel) * limits.lag / (limits.lag + time)
             self._rate *= keep
         if self._samples < _AVERAGED:
             self._samples += 1
-        self._v_noise += (abs(v - self._v) - self._v_noise) / self._samples
+        self._v_noise += (abs(v - last) - self._v_noise) / self._samples
         self._q, self._v = q, v
         if limits.velocity is None:
             return SOUND
@@ -88,6 +90,15 @@ class JointCheck:
         ):
             self.fault, self.value = Fault.FROZEN, v
             return FAULT
+        # A speed that reads too high can make the loop reverse at every step, with no travel.
+        if v * last < -limits.chatter and abs(step) < 0.25 * abs(v) * time:
+            self._chatter += time
+            if self._chatter >= limits.frozen_after:
+                self.fault = Fault.SPEED_SCALE
+                self.value = HEADROOM * abs(v - last) / (limits.acceleration * self._dt)
+                return FAULT
+        else:
+            self._chatter = 0.0
         # Both sums forget at the same rate, so q̇ = v makes them equal, and noise averages out.
         self._by_q = by_q = keep * (self._by_q + step)
         self._by_v = by_v = keep * (self._by_v + travel)
@@ -102,7 +113,7 @@ class JointCheck:
     def _judge(self, step: float, v: float, blank: bool, span: float) -> Verdict:
         """Judge a sample whose step of position does not match its velocity."""
         limits, size = self.thresholds, abs(step)
-        lasting = self._strikes >= STRIKES - 1 and self._waited + span > 2 * self._dt
+        lasting = self._strikes >= STRIKES - 1 and self._waited + span > 2.25 * self._dt
         if size > self._reach(step, v, blank, span):
             # After a jump the position stays. If it runs on, the shaft is really moving.
             onward = (step - self._suspect) / self._suspect if self._suspect else 0.0
@@ -124,8 +135,11 @@ class JointCheck:
     def _reach(self, step: float, v: float, blank: bool, span: float) -> float:
         """Return how far the position can have moved, in the direction of `step`."""
         limits, time = self.thresholds, self._waited + span
+        if blank and self._strikes and step == self._suspect:
+            return 0.0  # waiting does not excuse zeros that stay
         reach = 2 * (max(abs(v), abs(self._v), abs(self._rate)) * time + abs(self._unseen))
         if limits.velocity is None:
+            reach += 2 * abs(self._rate) * min(self._still, limits.lag)  # a repeated reading
             reach += 0.5 * limits.acceleration * span * time
             if not (blank or self._only_blanks):  # with no velocity, a blow has no witness
                 reach += limits.top_speed * time
@@ -162,22 +176,29 @@ class JointCheck:
         self._rate = step / (time if time > self._dt else self._dt)
 
     def _compare(self, by_q: float, by_v: float, time: float) -> Verdict:
-        """Time how long the two sums of travel disagree. One moment of agreement clears that."""
+        """Time how long the two sums of travel disagree. Agreement in real motion clears that."""
         limits, size = self.thresholds, max(abs(by_q), abs(by_v))
-        real = limits.least + 1.5 * self._count + 4 * self._q_noise
-        real += min(self._v_noise * limits.memory, 0.5 * limits.ceiling)
+        # A sensor that lies inflates what is learnt from it, so only so much is put down to that.
+        real = limits.least + min(self._count + 2 * self._q_noise, 0.75 * limits.ceiling)
+        real += min(0.4 * self._v_noise * limits.memory, 0.5 * limits.ceiling)
         alike = size < _RATIO * min(abs(by_q), abs(by_v))
-        if alike and by_q * by_v > 0 and size > real / 3:
+        agree = alike and by_q * by_v > 0
+        peak = self._worst * (1 - time / (12 * limits.memory + time)) if self._doubt else 0.0
+        if agree and size > real / 3 and size > peak / 2:  # near zero, any two curves cross
             self._doubt = 0.0
             return SOUND
         # The trace of one glitch, or a filter's tail after a hard stop, soon falls below its peak.
-        peak = self._worst * (1 - time / (12 * limits.memory + time)) if self._doubt else 0.0
         self._worst = max(size, peak)
-        if size < real or size < self._worst / 4:
-            self._doubt = max(self._doubt - time / 2, 0.0)
+        if agree or size < real or size < self._worst / 5:
+            self._doubt -= time / 4
+            if self._doubt < self._dt / 8:
+                self._doubt = 0.0
+            return SOUND
+        # A filtered velocity trails the shaft as the sums do, so it may match `by_q` as it is.
+        if by_q and 0.5 < self._v * limits.memory / by_q < 2:
             return SOUND
         self._doubt += min(time, limits.memory)
-        if self._doubt < limits.patience or size < self._worst / 2:
+        if self._doubt < limits.patience or size < self._worst / 3:
             return SOUND
         if self._still >= limits.patience or not by_q:
             self.fault, self.value = Fault.FROZEN, self._v
@@ -185,5 +206,5 @@ class JointCheck:
             self.fault = Fault.SPEED_SIGN
         else:
             self.value = by_v / by_q
-            self.fault = Fault.SPEED_SCALE if self._v else Fault.SPEED_ZERO
+            self.fault = Fault.SPEED_SCALE if self._v or abs(self.value) > 1 else Fault.SPEED_ZERO
         return FAULT

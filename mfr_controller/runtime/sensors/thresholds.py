@@ -15,7 +15,9 @@ from mfr_controller.config.load import Config
 from mfr_controller.config.setup import Setup
 from mfr_controller.plant.joints import continuous, integrals
 
-_LIGHTER = 3.0  # the true plant may accelerate this many times faster than its model
+# The true plant may have a third of the modelled inertia, and braking from top speed adds the
+# damping to the motor's force. So it may accelerate this many times faster than its model.
+HEADROOM = 6.0
 _OVERSPEED = 30.0  # no blow drives a shaft to this many times its top speed
 _USUAL_COARSEST = 0.1  # rad or m, where the model gives no scale
 
@@ -30,6 +32,7 @@ class JointThresholds:
     least: float  # a smaller disagreement is never acted on
     ceiling: float  # the most that is put down to counts or noise; may be infinite
     acceleration: float  # the most that the motor gives, or 0 where that is not known
+    chatter: float  # the square of a speed that cannot reverse within a step; may be infinite
     top_speed: float  # no true motion is faster; may be infinite
     lag: float  # the longest that a filtered or repeated reading trails the shaft
     memory: float  # the time constant over which travel is summed
@@ -112,13 +115,19 @@ def _joint(setup: Setup, q: int, v: int | None) -> JointThresholds:
         coarsest=coarsest,
         least=coarsest / 4,
         ceiling=ceiling,
-        acceleration=2 * _LIGHTER * push,  # twice, since braking from top speed adds the damping
+        acceleration=HEADROOM * push,
+        chatter=max(HEADROOM * push * dt / 2, coarsest / 4 / dt) ** 2 if push else math.inf,
         top_speed=_OVERSPEED * push / max(damping, 1.0) if push else math.inf,
         lag=max(0.1, 5 * dt),
         memory=max(0.05, 2 * dt),
-        patience=max(0.15, 4.5 * dt),
-        frozen_after=max(0.2, 4.5 * dt),
+        patience=_between_steps(0.15, dt),
+        frozen_after=_between_steps(0.2, dt),
     )
+
+
+def _between_steps(seconds: float, dt: float) -> float:
+    """Return at least five steps, less an eighth of one, so that round-off never decides."""
+    return (max(round(seconds / dt), 5) - 0.125) * dt
 
 
 def _drive(setup: Setup, v: int | None) -> tuple[float, float]:

@@ -1,0 +1,221 @@
+"""The sensor checks on random motors: false alarms when healthy, and delays when a sensor lies.
+
+Run `python -m benchmarks.faults [RUNS [SEED]]`. docs/faults.md gives the method and the results.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from random import Random
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+
+from benchmarks.shafts import Encoder, Lie, Reading, Run, Shaft, drive
+from mfr_controller.config.design import design
+from mfr_controller.config.load import Config, make_config
+from mfr_controller.control.design import Design
+
+HARDSHIPS = ("fast moves", "stiction", "stall", "hard stop", "bounce", "blows")
+READINGS = ("clean", "coarse", "noisy", "filtered", "repeated", "all flaws")
+GLITCHES = ("one zero", "position spike", "speed spike")
+WRONG_SPEEDS = ("wrong sign", "speed zero", "degrees", "rpm", "revolutions")
+LIES = (*GLITCHES, "frozen", "position frozen", "zeros", "overflow", *WRONG_SPEEDS)
+RUNS_PER_MOTOR = 5
+TELLING = 0.1  # rad, beside four counts: a disagreement that no healthy flaw explains
+
+
+@dataclass(frozen=True)
+class Motor:
+    config: Config
+    design: Design
+    damping: float
+    gain: float
+    u_max: float
+
+    def reach(self, t: float) -> float:
+        """Return about how far full input moves the model in this time."""
+        return self.gain * self.u_max * t**2 / (2 + self.damping * t)
+
+
+def between(random: Random, low: float, high: float) -> float:
+    """Draw evenly on a logarithmic scale."""
+    return low * (high / low) ** random.random()
+
+
+def draw_motor(random: Random) -> Motor:
+    dt, u_max = random.choice([0.001, 0.002, 0.004, 0.01, 0.02]), random.choice([6, 12, 24])
+    damping, gain = between(random, 0.5, 30), between(random, 60, 2000) / u_max
+    config = make_config(
+        {
+            "model.A": f"0, 1; 0, {-damping}",
+            "model.B": f"0; {gain}",
+            "model.states": ["joint/position", "joint/velocity"],
+            "controller.track": ["joint/position"],
+            "controller.window": max(random.uniform(0.15, 0.6), 20 * dt),
+            "controller.dt": dt,
+            "controller.u_max": u_max,
+        }
+    )
+    return Motor(config, design(config), damping, gain, u_max)
+
+
+def draw_shaft(random: Random, motor: Motor) -> Shaft:
+    """The true shaft has from a third to five times the modelled inertia, and may have a delay."""
+    lighter = between(random, 0.2, 3)
+    start = random.choice([0.0, random.uniform(-3, 3)])
+    load = random.choice([0.0, random.uniform(-0.3, 0.3)]) * motor.u_max
+    delay = random.choice([0, 0, 1, 2])
+    return Shaft(motor.damping * lighter, motor.gain * lighter, start, load=load, delay=delay)
+
+
+def draw_encoder(random: Random, flaw: str, dt: float) -> Encoder:
+    encoder, every = Encoder(seed=random.getrandbits(32)), flaw == "all flaws"
+    if flaw != "clean":
+        counts = between(random, 64, 512) if flaw == "coarse" else between(random, 512, 16384)
+        encoder.count, encoder.differenced = math.tau / round(counts), random.random() < 0.5
+    if flaw == "noisy" or every:
+        encoder.q_noise, encoder.v_noise = between(random, 1e-4, 5e-3), between(random, 0.02, 1)
+    if flaw == "filtered" or every:
+        encoder.lag = between(random, 0.005, 0.06)
+    if flaw == "repeated" or every:
+        encoder.repeats = random.randint(2, max(min(round(0.04 / dt), 10), 3))
+    encoder.jitter = random.choice([0.0, random.uniform(0, 0.45)])
+    return encoder
+
+
+def healthy_run(random: Random, motor: Motor, hardship: str, flaw: str) -> Run:
+    shaft, sign = draw_shaft(random, motor), random.choice([-1, 1])
+    move = sign * motor.reach(0.3) * between(random, 0.003 if hardship == "stiction" else 0.1, 2)
+    references = {0.1: shaft.q + move, random.uniform(0.5, 1): shaft.q - move * random.random()}
+    if hardship == "stiction":
+        shaft.breakaway = random.uniform(0.05, 0.4) * motor.u_max
+        shaft.sliding = random.uniform(0.4, 0.9) * shaft.breakaway
+    elif hardship == "blows":
+        shaft.blows = [(random.uniform(0, 1.4), random.uniform(-60, 60)) for _ in range(3)]
+    elif hardship != "fast moves":
+        gap = abs(move) * (random.uniform(0, 0.05) if hardship == "stall" else random.random())
+        shaft.stops = (shaft.q - gap, shaft.q + gap)
+        shaft.bounce = random.uniform(0.3, 0.9) if hardship == "bounce" else 0.0
+    encoder = draw_encoder(random, flaw, motor.config.dt)
+    return drive(motor.config, motor.design, shaft, encoder, references, 1.5)
+
+
+def make_lie(kind: str, begins: float, dt: float, random: Random) -> Lie:
+    """Return a sensor that lies from this time on, or for one sample if `kind` is a glitch."""
+    first: list[Reading] = []
+    sign, size = random.choice([-1, 1]), between(random, 1, 20)
+
+    def lie(t: float, q: float, v: float) -> Reading:
+        if t < begins - dt / 2 or (kind in GLITCHES and first):
+            return q, v
+        first[:] = first or [(q, v)]
+        return {
+            "one zero": (0.0, 0.0),
+            "position spike": (q + sign * 5 * size, v),
+            "speed spike": (q, v + sign * 600 * size),
+            "frozen": first[0],
+            "position frozen": (first[0][0], v),
+            "zeros": (0.0, 0.0),
+            "overflow": (q - sign * math.tau * 2**16 / 2400, v),
+            "wrong sign": (q, -v),
+            "speed zero": (q, 0.0),
+            "degrees": (q, math.degrees(v)),
+            "rpm": (q, v * 60 / math.tau),
+            "revolutions": (q, v / math.tau),
+        }[kind]
+
+    return lie
+
+
+def first_telling(run: Run, begins: int, dt: float, count: float) -> int | None:
+    """Return the first sample at which, within 0.1 s, Δq and ∫v dt have come to differ clearly."""
+    q, v = np.array(run.readings).T
+    mismatch = q - np.concatenate(([0], np.cumsum(v[1:] + v[:-1]) * dt / 2))
+    samples = np.arange(begins, len(q))
+    since = np.maximum(samples - round(0.1 / dt), begins - 1)
+    told = samples[abs(mismatch[samples] - mismatch[since]) > TELLING + 4 * count]
+    return int(told[0]) if len(told) else None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: str  # "bridged", "stopped", "late", "missed", or "untold" if nothing showed the lie
+    delay: float  # from when it could be told until the fault
+    travel: float  # the true shaft's, until the fault; after a glitch, off its healthy path
+    fault: str
+
+
+def faulty_run(random: Random, motor: Motor, kind: str, flaw: str) -> Outcome:
+    """The lie begins during a move of 2 to 20 rad. A wrong speed may be there from the start."""
+    config, dt = motor.config, motor.config.dt
+    shaft, encoder = draw_shaft(random, motor), draw_encoder(random, flaw, dt)
+    shaft.q = random.choice([-1, 1]) * random.uniform(3, 10)
+    references = {0.1: shaft.q + math.copysign(between(random, 2, 20), shaft.q)}
+    begins = round((0.1 + random.uniform(0.2, 0.6) * config.window) / dt)
+    seconds = begins * dt + 1.2
+    if kind in WRONG_SPEEDS and random.random() < 0.5:
+        begins = 1
+    lie = make_lie(kind, begins * dt, dt, random)
+    run = drive(config, motor.design, replace(shaft), replace(encoder), references, seconds, lie)
+    fault, q = run.supervisor.fault, np.array(run.q)
+    if kind in GLITCHES and not fault:
+        twin = drive(config, motor.design, shaft, encoder, references, seconds)
+        bridged = run.supervisor.counts.bridged > twin.supervisor.counts.bridged
+        return Outcome("bridged" if bridged else "missed", 0.0, abs(q - twin.q).max(), "")
+    told, travel = first_telling(run, begins, dt, encoder.count), abs(q[begins:] - q[begins]).max()
+    if not fault:
+        return Outcome("untold" if told is None else "missed", 0.0, travel, "")
+    delay = 0.0 if told is None else (len(q) - 1 - told) * dt
+    timely = delay <= max(config.window, 0.3) + 1e-9
+    return Outcome("stopped" if timely else "late", delay, travel, fault.name)
+
+
+def healthy_campaign(runs: int, seed: int) -> None:
+    alarms, bridged, samples = Counter(), Counter(), 0
+    for i in range(runs):
+        if i % RUNS_PER_MOTOR == 0:
+            motor = draw_motor(Random(f"healthy motor {seed} {i}"))
+        hardship, flaw = HARDSHIPS[i % 6], READINGS[i // 6 % 6]
+        run = healthy_run(Random(f"healthy {seed} {i}"), motor, hardship, flaw)
+        samples += len(run.q)
+        bridged[hardship] += run.supervisor.counts.bridged
+        if run.supervisor.fault:
+            alarms[hardship] += 1
+            print(f"False alarm in run {i}, {hardship}, {flaw}: {run.supervisor.last_fault}")
+    print(f"{runs} healthy runs: {sum(alarms.values())} faults.")
+    print(f"Of {samples} samples, {sum(bridged.values())} were bridged: {dict(+bridged)}\n")
+
+
+def faulty_campaign(runs: int, seed: int) -> None:
+    outcomes = defaultdict(list)
+    for i in range(runs):
+        if i % RUNS_PER_MOTOR == 0:
+            motor = draw_motor(Random(f"faulty motor {seed} {i}"))
+        kind, flaw = LIES[i % len(LIES)], READINGS[i // len(LIES) % 6]
+        outcome = faulty_run(Random(f"faulty {seed} {i}"), motor, kind, flaw)
+        outcomes[kind].append(outcome)
+        if outcome.verdict in ("late", "missed"):
+            print(f"Run {i}, {kind}, {flaw}: {outcome}")
+    print("| Lie | Runs | Longest delay (s) | Travel: median, worst (rad) | Faults |")
+    for kind, own in outcomes.items():
+        verdicts = ", ".join(f"{n} {name}" for name, n in Counter(o.verdict for o in own).items())
+        travel = [o.travel for o in own]
+        print(
+            f"| {kind} | {verdicts} | {max(o.delay for o in own):.2f} | {np.median(travel):.2g}, "
+            f"{max(travel):.3g} | {dict(Counter(o.fault for o in own if o.fault))} |"
+        )
+
+
+def main(runs: int = 1000, seed: int = 0) -> None:
+    healthy_campaign(runs, seed)
+    faulty_campaign(runs, seed)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
