@@ -19,7 +19,7 @@ def read(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["library.md", "python.md"])
+@pytest.mark.parametrize("name", ["library.md", "motion.md", "python.md"])
 def test_the_code_runs_and_prints_what_its_comments_say(capsys, name):
     blocks = re.findall(r"```python\n(.*?)```", read(name), re.DOTALL)
     assert blocks
