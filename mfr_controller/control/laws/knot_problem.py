@@ -1,4 +1,4 @@
-"""The design of a kernel whose folded taps are piecewise linear. docs/loads.md derives it.
+"""The design of a kernel whose folded taps are piecewise linear. docs/method.md derives it.
 
 With H = U + KΨ, the kernel obeys Ψⱼ₊₁ = (A − BK) Ψⱼ + B Hⱼ. That recursion is stable, so Ψ and U
 can be written out as linear functions of the knots' values and the start. What remains is a small
@@ -17,10 +17,11 @@ from mfr_controller.arrays import Array
 from mfr_controller.control.laws.knots import Knots
 from mfr_controller.control.settling import Response, Unsettled
 
-_BLOCK = 500_000  # numbers in the states of one block of lags
-# Modes that die by themselves leave the terminal condition with dependent rows.
+_BLOCK = 500_000  # The recursion runs in blocks of about so many numbers, which bounds its memory.
+# Modes that decay by themselves make rows of the end condition dependent. This regularises them.
 _SLACK = 1e-26
-# These are relative to the start, in scaled states. Round-off follows the excursion.
+# Limits on Ψ, relative to its start: the end at which refining stops, the end that is accepted,
+# and the peak. The peak is limited because round-off grows with it.
 _ROUND_OFF = 1e-13
 _LARGEST_END = 1e-10
 _LARGEST_EXCURSION = 1e6
@@ -49,13 +50,15 @@ Term = Callable[[Block], Array]  # a part of the cost is the sum of the squares 
 class Solution(NamedTuple):
     knots: Knots
     response: Response
-    costs: Array  # by start
+    costs: Array  # one for each column of the start
 
 
 class KnotProblem:
-    """The terms of a cost on given knots, reduced once for any weights between them.
+    """A least-squares problem in the knots' values h, which can be solved for many weights.
 
-    A term's columns stand for the knots' values, followed by one for each column of `starts`.
+    Each term is linear in h and the start, so its cost is ‖M [h; I]‖², where M has rows for every
+    lag. A QR factorisation reduces M to a small triangle once. M has a column for each entry of h,
+    and then one for each column of `starts`.
     """
 
     def __init__(self, plant: Folded, lags: Array, starts: Array, terms: list[Term]) -> None:
@@ -71,13 +74,17 @@ class KnotProblem:
                 self._roots[i] = _triangle(rows)
 
     def solve(self, weights: list[float]) -> Solution:
-        """Minimise the weighted sum of the terms. Raises Unsettled if Ψ cannot end at zero."""
+        """Minimise the weighted sum of the terms. Raises Unsettled if Ψ cannot end at zero.
+
+        Up to a constant the cost is ‖R h + c‖², and Ψ ends at E h + e. With † the pseudo-inverse,
+
+            h₀ = −R⁻¹c,    h = h₀ − R⁻¹ (E R⁻¹)† (E h₀ + e)
+        """
         free, end = self._free, self._end
         rows = np.vstack([weight**0.5 * root for weight, root in zip(weights, self._roots)])
         if not (np.isfinite(rows).all() and np.isfinite(end).all()):
             raise Unsettled
         root = _triangle(rows)
-        # The cost is ‖y‖² plus a constant, for y = R h + c. Take the least y that ends at zero.
         R, c = root[:free, :free], root[:free, free:]
         left, sizes, right = np.linalg.svd(solve_triangular(R, end[:, :free].T, trans="T").T, False)
         inverse = solve_triangular(R, right.T * (sizes / (sizes**2 + _SLACK)))

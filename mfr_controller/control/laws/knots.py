@@ -16,8 +16,9 @@ class Knots(NamedTuple):
 
         y += s + values[0] wₖ − values[-1] wₖ₋L₋₁,    then    s += Σᵢ D[i] wₖ₋lags[i]
 
-    Both lines integrate their round-off. A program that runs them must restart from a second
-    (y, s), which began at zero L + 1 steps ago and has seen only the samples since then.
+    Both lines accumulate round-off without bound. A program that runs them must therefore replace
+    (y, s) every L + 1 steps by a second pair, which began at zero that long ago and has seen only
+    the samples since then.
     """
 
     lags: Array  # rising whole numbers, from 0
@@ -31,7 +32,7 @@ class Knots(NamedTuple):
         return np.transpose(flat).reshape(length, *self.values.shape[1:])
 
     def slope_changes(self) -> Array:
-        """Return the slope after each knot less the slope before it. Outside them it is zero."""
+        """Return the slope after each knot less the slope before it, with no slope outside."""
         slopes = np.diff(self.values, axis=0) / np.diff(self.lags)[:, None, None]
         return np.diff(slopes, axis=0, prepend=0.0, append=0.0)
 

@@ -1,4 +1,4 @@
-"""One figure for what a load kernel gives and risks. The smooth design picks its weights by it."""
+"""Rates a load kernel by its dip, noise and margins. The smooth design keeps the best one."""
 
 from __future__ import annotations
 
@@ -11,12 +11,14 @@ from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor
 from mfr_controller.control.settling import Response
 
-# What is aimed at. The gains allow a quarter to five times the modelled inertia.
+# The aims. Between these input gains lies a quarter to five times the modelled inertia.
 _PEAK_SENSITIVITY = 1.8
 _GAIN_LOW, _GAIN_HIGH = 0.2, 4.2
 _DIP = 0.75  # of the plain kernel's
-# A dip that is 1 % deeper counts 1. So much count 1 % more noise, and each aim missed by 1 %.
+# The prices of 1 % more noise, of a margin 1 % short of its aim, and of a dip 1 % over its aim.
+# Their unit is the price of any dip that is 1 % deeper.
 _NOISE_PRICE, _MARGIN_PRICE, _SOFTNESS_PRICE = 0.4, 3.0, 1.0
+_UNSTABLE = 1e6, 1.0, 1.0  # the margins given to an unstable loop
 
 
 class LoadRating:
@@ -33,10 +35,12 @@ class LoadRating:
         n, m = predictor.n, len(input_units)
         self._outputs, self._input_units = outputs, input_units
         self._waiting = predictor.spread[:-1, :n]
-        # An observer is not told of the load, so x − x̂ is what it would have made of that input.
+        # The load is an input that the observer does not see. Its error x − x̂ is therefore the
+        # share of the estimate that this input would have given.
         self._unseen = np.zeros((1, n, m)) if observer is None else observer.taps(0.0)[:, :, -m:]
         from_states, from_inputs = predictor.taps[:, :n, :n], predictor.taps[:, :n, n:]
-        self._entering = -add(from_inputs, convolve(from_states, self._unseen))  # from it to w
+        # The filter from a load on the inputs to w.
+        self._entering = -add(from_inputs, convolve(from_states, self._unseen))
         self._plain_dip = self._dip(plain)
 
     def __call__(self, kernel: Response) -> float:
@@ -66,13 +70,19 @@ class LoadRating:
 def _margins(own: Array) -> tuple[float, float, float]:
     """Return the peak sensitivity, and the least and most input gain, over all inputs.
 
-    `own` is each command's response T to a load on its own input, by lag. A lag of half a step,
-    F = (1 + 1/z)/2, is put in the loop, as a differenced velocity does. That turns T into
-    F T / (1 + T − F T). An input gain of k gives a pole on the unit circle where k = 1 + 1/T.
+    `own` is each command's response T to a load on its own input, by lag. A differenced velocity
+    lags by half a step, so the loop is rated with that lag, F = (1 + 1/z)/2, added:
+
+        T ← F T / (1 + T − F T),    sensitivity = 1 + T
+
+    Where T is real, an input gain of k = 1 + 1/T puts a pole on the unit circle.
     """
     points = 2 * next_fast_len(max(8 * len(own), 256))
     T, F = rfft(own, points, axis=0), rfft([0.5, 0.5], points)[:, None]
-    T = F * T / (1 + T - F * T)
+    closed = 1 + T - F * T
+    if abs(np.unwrap(np.angle(closed), axis=0)[-1]).max() > 1:  # Nyquist: the lag destabilises
+        return _UNSTABLE
+    T = F * T / closed
     before, after = T[1:-2], T[2:-1]
     crossing = before.imag * after.imag < 0
     before, after = before[crossing], after[crossing]

@@ -1,6 +1,7 @@
-"""The kernels of `controller.smooth`, whose folded taps lie on knots. docs/loads.md explains them.
+"""The kernels of `controller.smooth`, whose folded taps lie on knots. docs/method.md derives them.
 
-The move and clip kernels are the nearest to the plain ones. The load kernel has a cost of its own.
+The plain kernels are those designed without the key. The move and clip kernels are fitted to them,
+and the load kernel is designed anew, with a cost of its own.
 """
 
 from __future__ import annotations
@@ -23,20 +24,21 @@ from mfr_controller.plant.scaling import reach
 
 MOST_KNOTS = 129
 _MOVE_SEGMENTS = 8  # between knots; doubled until the fit is good
-# The share by which knots raise the cost of a plain kernel: what ends the doubling, and the limit.
+# A fit's misfit is the share by which it raises the plain kernel's cost. Below the first value no
+# more knots are tried. Above the second the fit is refused.
 _GOOD_MISFIT, _LARGEST_MISFIT = 0.05, 1.0
-_NO_OVERSHOOT = 1e-6  # of the step
+_NO_OVERSHOOT = 1e-6  # of the step. Where the plain kernel stays within it, the fit should too.
 
 # The load kernel is designed for each pair of these weights, and the best rated one is kept.
-_STIFFNESSES = 6.4 / 1.5 ** np.arange(14)
-_QUIETNESSES = (2.5e-6, 1e-6, 4e-7)
-# The weight on the dip fades as e^(−4 lag/H). That aims at the peak, which comes early, and
-# leaves a gentle recovery, which bears more inertia.
-_FADE = 4.0
+_STIFFNESSES = 2.0 / 1.4 ** np.arange(16)
+_QUIETNESSES = (3e-6, 1e-6)
+# The weight on the dip's slope is _DAMPING stiffness^(2/3). With that power, a servo has the same
+# damping ratio at every stiffness.
+_DAMPING = 3.5
 
 
 class SmoothDesign:
-    """Designs on knots for one plant and gain K. Its methods raise Unsettled if no knots do.
+    """Designs on knots for one plant and gain K. Raises Unsettled where that fails.
 
     Inside, the states are divided by `scale`, and the inputs are in units in which R = I.
     `outputs` are the combinations of states that are held against a constant load.
@@ -78,7 +80,7 @@ class SmoothDesign:
             rows[:, :, -len(sizes) :] -= wanted[block.lags]
             return rows
 
-        # A start that dies by itself costs next to nothing, so count at least one unit of energy.
+        # A state that decays by itself costs almost nothing, which would inflate its misfit.
         costs = np.maximum(np.sum(wanted**2, axis=(0, 1)), 1.0)
         monotone = self._overshoots(states) <= _NO_OVERSHOOT
         found, least = None, np.inf
@@ -103,34 +105,39 @@ class SmoothDesign:
     ) -> tuple[Knots, Response]:
         """Return the load kernel, on twice the knots that the move kernel needed.
 
-        It minimises Σ ‖Uⱼ‖²_R + ‖Ψⱼ‖²_Q + quietness H³ ‖Δ²Uⱼ‖²_R + stiffness e^(−4j/H) ‖Sⱼ‖².
-        S is the running sum of the outputs' rows of Ψ, and so their response to a step load. It
-        is measured by how far a unit input moves it in a sixth of the window, and ends at zero.
+        It minimises, over the H lags,
 
-        The plain kernel's cost, Σ ‖Uⱼ‖²_R / φⱼ + ‖Ψⱼ‖² weighted by `plain_Q`, competes with it.
-        That one wins where margins are scarce, as on a pendulum with an observer.
+            Σ ‖Uⱼ‖²_R + ‖Ψⱼ‖²_Q + quietness H³ ‖Δ²Uⱼ‖²_R + stiffness ‖Sⱼ‖² + damping ‖CΨⱼ‖²
+
+        S is the running sum of the outputs CΨ, and so their response to a step load. It must end
+        at zero. Both are measured by how far a unit input moves them in a sixth of the window.
+
+        One more candidate minimises the plain kernel's cost, Σ ‖Uⱼ‖²_R / φⱼ + ‖Ψⱼ‖², with Ψ
+        weighted by `plain_Q`. It is rated best where margins are scarce, as on a pendulum.
         """
         horizon, size, held = len(taper), len(self._scale), len(self._outputs)
         plant, starts = self._with_sums(horizon)
         early = max(round(horizon / 6), size + held)
-        dip_units = np.sqrt(early) * reach(plant.A, plant.B, early)[size:, None]
-
-        def dip(block: Block) -> Array:
-            fading = np.exp(-_FADE / 2 * block.lags / horizon)[:, None, None]
-            return fading * block.states[:, size:] / dip_units
-
-        terms: list[Term] = [self._effort(Q, np.ones(horizon)), lambda block: block.bends, dip]
-        terms.append(self._effort(plain_Q, taper))
+        typical = np.sqrt(early) * reach(plant.A, plant.B, early)
+        C = plant.A[size:, :size]
+        C = C / np.linalg.norm(C * typical[:size], axis=1)[:, None]
+        terms: list[Term] = [
+            self._effort(Q, np.ones(horizon)),
+            lambda block: block.bends,
+            lambda block: block.states[:, size:] / typical[size:, None],
+            lambda block: C @ block.states[:, :size],
+            self._effort(plain_Q, taper),
+        ]
         choices = [
-            [1.0, quietness * horizon**3, stiffness, 0.0]
+            [1.0, quietness * horizon**3, stiffness, _DAMPING * stiffness ** (2 / 3), 0.0]
             for quietness, stiffness in product(_QUIETNESSES, _STIFFNESSES if held else [0.0])
         ]
-        choices.append([0.0, 0.0, 0.0, 1.0])
+        choices.append([0.0, 0.0, 0.0, 0.0, 1.0])
 
         rate = LoadRating(self._predictor, self._observer, self._outputs, self._input_units, plain)
         sizes = 1 / self._scale[: self._predictor.n]
         segments = min(2 * max(len(move.lags) - 1, _MOVE_SEGMENTS), MOST_KNOTS - 1)
-        for lags in _refinements(horizon, segments, [np.square]):
+        for lags in _refinements(horizon, segments, [_dense_early]):
             problem, best, least = KnotProblem(plant, lags, starts, terms), None, np.inf
             for weights in choices:
                 with suppress(Unsettled):
@@ -154,7 +161,7 @@ class SmoothDesign:
         return term
 
     def _with_sums(self, horizon: int) -> tuple[Folded, Array]:
-        """Return the plant with the outputs' running sums as further states, and w's starts."""
+        """Return the plant with the further states Sⱼ₊₁ = Sⱼ + CΨⱼ, and [Ψ₀; S₀] for a unit w."""
         (A, B, K), held, n = self._plant, len(self._outputs), self._predictor.n
         spread = self._predictor.spread * self._scale[:n]
         A, B = block_diag(A, np.eye(held)), np.pad(B, ((0, held), (0, 0)))
@@ -167,7 +174,10 @@ class SmoothDesign:
         return Folded(A, B, np.pad(K, ((0, 0), (0, held)))), starts
 
     def _overshoots(self, states: Array) -> Array:
-        """Return how far each start's own output passes zero, or 0 if the start is no output's."""
+        """Return, for each start in a single tracked state, how far that state passes zero.
+
+        Any other start gets 0.
+        """
         own = (abs(states[0]) > 0.999) & ((states[0] != 0).sum(axis=0) == 1)
         own[np.setdiff1d(np.arange(len(own)), np.nonzero(self._outputs)[1])] = False
         return -(states * np.sign(states[0]) * own).min(axis=(0, 1))
@@ -183,16 +193,24 @@ class SmoothDesign:
 def _refinements(
     horizon: int, segments: int, spacings: list[Callable[[Array], Array]]
 ) -> Iterator[Array]:
-    """Yield the lags of ever more knots. A spacing takes 0…1 to a knot's place in the window."""
+    """Yield the lags of ever more knots: each spacing in turn, then twice as many segments.
+
+    A spacing maps 0…1 to a knot's place in the window. Knots that would share a lag move apart.
+    """
     while segments < MOST_KNOTS:
         if horizon <= segments + 1:
             break
         for spacing in spacings:
-            places = spacing(np.arange(segments + 1) / segments)
-            yield np.unique(np.round((horizon - 1) * places).astype(int))
+            knots = np.arange(segments + 1)
+            yield knots + np.round((horizon - 1 - segments) * spacing(knots / segments)).astype(int)
         segments *= 2
     if horizon <= MOST_KNOTS:
         yield np.arange(horizon)
+
+
+def _dense_early(share: Array) -> Array:
+    """Suit a load kernel, whose first lags decide both the dip and the noise."""
+    return share**3
 
 
 def _dense_late(share: Array) -> Array:
