@@ -17,20 +17,23 @@ class Law(ABC):
     Inputs are as the linear model takes them. Limits and feedforward are added by the Regulator.
     """
 
-    finds_steady_state = False  # whether it needs only the reference of a steady Target
+    finds_steady_state = False  # if so, it reads only the reference of a Target at rest
 
     @abstractmethod
     def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
         """Begin a run whose first command has this x and t.
 
-        `held` was the input until now. `load`, from `RunningLaw.load`, has acted all along.
+        `held` is the input that was applied until now. `load` comes from `RunningLaw.load` of an
+        earlier run; the law starts as if it had long been balancing that load.
         """
 
     @abstractmethod
     def taps(self, t: float) -> Array:
-        """Return the law about rest, frozen at t, as [u; ξ]ₖ = Σⱼ taps[j] [x; u; ξ]ₖ₋ⱼ.
+        """Return the law as a linear filter, for a target of zero and the model at time t:
 
-        ξ is any inner state that the law has.
+            [u; ξ]ₖ = Σⱼ taps[j] [x; u; ξ]ₖ₋ⱼ
+
+        ξ is the law's inner state, such as an integral. Most laws have none.
         """
 
     def transient(self) -> Array | None:
@@ -39,7 +42,7 @@ class Law(ABC):
 
 
 class RunningLaw(ABC):
-    """The history that a law runs on. Each step calls `command`, and then `applied`."""
+    """A law with the memory of one run. Each step calls `command`, and then `applied`."""
 
     @abstractmethod
     def command(self, x: Array, t: float, target: Target) -> Array:
@@ -47,7 +50,7 @@ class RunningLaw(ABC):
 
     @abstractmethod
     def applied(self, u: Array, excess: Array | None) -> None:
-        """Take note of the input that was sent, and of how it differs from the wanted one."""
+        """Record the input u that was sent. `excess` is u less the wanted input, if it differs."""
 
     def error(self) -> Array | None:
         """Return e = ⟨λ,x⟩ − ⟨v,u⟩ after the last step, if the law has a window equation."""
@@ -67,17 +70,17 @@ class RunningLaw(ABC):
 
 
 class StaticLaw(Law, RunningLaw):
-    """A law with no history, which therefore runs as it is."""
+    """A law with no memory, so that one object serves as both the design and the run."""
 
     def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
         return self
 
     def applied(self, u: Array, excess: Array | None) -> None:
-        """There is no history to note it in."""
+        """Do nothing, since past inputs do not matter to this law."""
 
 
 def convolve(left: Array, right: Array) -> Array:
-    """Multiply two matrices of polynomials, each indexed by lag first."""
+    """Put two filters in series: result[k] = Σⱼ left[j] @ right[k − j]."""
     length = len(left) + len(right) - 1
     if min(len(left), len(right)) > 16:
         size = next_fast_len(length)
@@ -90,7 +93,7 @@ def convolve(left: Array, right: Array) -> Array:
 
 
 def add(*terms: Array) -> Array:
-    """Add matrices of polynomials of any lengths."""
+    """Add filters lag by lag, padding the shorter ones with zeros."""
     total = np.zeros((max(map(len, terms)), *terms[0].shape[1:]))
     for term in terms:
         total[: len(term)] += term

@@ -19,8 +19,9 @@ from mfr_controller.modulation.kernel import Kernel
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.plant.scaling import reach
 
-# The default weights on the states, each measured by how far an input of unit energy moves it.
-# benchmarks/weights.py shows what they trade.
+# The default weights on the states: in a move, under a load, and on the distance from a kernel that
+# the user gives. Each state's unit is how far an input of unit energy moves it within the window.
+# benchmarks/weights.py compares other values.
 MOVE_WEIGHT = 0.0
 LOAD_WEIGHT = 20.0
 KERNEL_WEIGHT = 100.0
@@ -36,13 +37,14 @@ class ExactSpec:
     Q: Array | None = None
     kernel: Kernel | None = None
     smooth: bool = False
-    observer: Observer | None = None  # the smooth load kernel leaves margins for its lag
+    observer: Observer | None = None  # with `smooth`, its lag counts in the load kernel's margins
 
     def tapered(self, horizon: int) -> Array:
+        """Return φ at each of `horizon` steps."""
         return self.taper(np.arange(max(horizon, 0)) / max(horizon, 1))
 
     def wanted(self, horizon: int, size: int) -> Array | None:
-        """Return gᵀ on what the delay leaves of the window, padded to `size` states."""
+        """Return the user's gᵀ, fitted into `horizon` steps and padded to `size` states."""
         if self.kernel is None:
             return None
         g = self.kernel(np.arange(horizon) / horizon * self.kernel.window)
@@ -50,28 +52,41 @@ class ExactSpec:
         return np.pad(np.swapaxes(g, 1, 2), ((0, 0), (0, extra), (0, extra)))
 
     def state_weight(self, scale: Array, n: int, horizon: int, default: float) -> Array:
+        """Return the user's Q, or else diag(default / (horizon scale²)), for all lifted states."""
         Q = np.diag(default / horizon / scale[:n] ** 2) if self.Q is None else self.Q
         return np.pad(Q, (0, len(scale) - n))
 
     def scale(self, A: Array, B: Array, horizon: int) -> Array:
+        """Return how far an input with Σ ‖u‖²_R = 1 can move each state in `horizon` steps."""
         return reach(A, B @ np.linalg.inv(np.linalg.cholesky(self.R)).T, max(horizon, len(A)))
 
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """The responses of the predicted state to each channel, all of one length."""
+    """The responses (Ψ, U) of the predicted state and the input to a unit of each cause.
 
-    load: Response  # to w
+    All three have the same length: the window, less the whole steps of delay.
+    """
+
+    load: Response  # to w, the part of a step that the model did not predict
     move: Response  # to the initial error and to steps of the reference
     clip: Response  # to the part of a command that was not applied
-    K: Array  # any stabilising gain; it only keeps round-off from growing
+    K: Array  # a stabilising gain, which keeps round-off from growing
     knots: KernelKnots | None = None  # with `smooth`: the taps U + KΨ of each kernel, on knots
 
 
 def design_kernels(
     sampled: SampledModel, predictor: Predictor, spec: ExactSpec, outputs: Array
 ) -> Kernels:
-    """Design for a constant model. `outputs` are held against a constant load."""
+    """Design the kernels of a constant model. Each obeys Ψⱼ₊₁ = A Ψⱼ + B Uⱼ and ends at zero:
+
+        move:  Ψ₀ = I,   Ψ_H = 0
+        clip:  Ψ₀ = B,   Ψ_{H−1} = 0
+        load:  Ψ₀ = Aᵈ,  Ψ_H = 0,   C (Σᵢ Aⁱ + Σⱼ Ψⱼ) = 0,  with i < d
+
+    d is the delay in whole steps, H = N − d, and C is `outputs`. The last condition says that a
+    constant load leaves no error in the outputs.
+    """
     A, B, n, size = predictor.A, predictor.B, sampled.model.n, sampled.size
     H = spec.steps - sampled.whole
     require_controllable(sampled, spec.steps)
@@ -82,7 +97,7 @@ def design_kernels(
         return Settling(A, B, Q, spec.R, spec.tapered(horizon), scale, sums)
 
     def by_column(problem: Settling, wanted: Array | None = None) -> Response:
-        # Each start is one state's typical size, so that one tolerance suits them all.
+        # Start each state at its typical size, so that one tolerance suits them all.
         states, inputs = problem.solve(np.diag(scale), None if wanted is None else wanted * scale)
         return Response(states / scale, inputs / scale)
 
@@ -107,7 +122,7 @@ def design_kernels(
     try:  # A clip shows one step after it happens, so its kernel is one step shorter.
         short = settling(H - 1, MOVE_WEIGHT).solve(B)
         clip = Response(*(np.pad(part, ((0, 1), (0, 0), (0, 0))) for part in short))
-    except Unsettled:
+    except Unsettled:  # The window has no step to spare, so a clip is undone one step later.
         clip = Response(plain.states @ B, plain.inputs @ B)
     kernels = Kernels(load, move, clip, stabilising_gain(sampled, spec, scale, H))
     return _smoothed(kernels, predictor, spec, scale, outputs) if spec.smooth else kernels
@@ -129,7 +144,7 @@ def _smoothed(
         clip_knots, clip = design.fit(plain.clip, Q, spec.tapered(clip_steps))
         if len(outputs) or spec.kernel is None:
             load_knots, load = design.load(plain.load, Q, plain_Q, taper, move_knots)
-        else:  # With nothing to hold, the given kernel is the response to w too.
+        else:  # No output is tracked, so the user's kernel also shapes the response to w.
             arrival = predictor.spread[-1]
             load_knots = Knots(move_knots.lags, move_knots.values @ arrival)
             load = Response(move.states @ arrival, move.inputs @ arrival)
@@ -143,7 +158,10 @@ def _smoothed(
 
 
 def stabilising_gain(sampled: SampledModel, spec: ExactSpec, scale: Array, horizon: int) -> Array:
-    """Return the first gain of a kernel with no taper. Receding, it stabilises the plant."""
+    """Return K = −U₀ of a kernel with no taper.
+
+    u = −Kx is then a receding-horizon law whose plans end at zero, and such a law is stabilising.
+    """
     A, B, _ = sampled.step()
     Q = np.diag(1 / horizon / scale**2)
     try:
@@ -154,7 +172,7 @@ def stabilising_gain(sampled: SampledModel, spec: ExactSpec, scale: Array, horiz
 
 
 def explain(sampled: SampledModel, steps: int, held: int) -> DesignError:
-    """Say why the window has no sound kernel, with `held` outputs held against a load."""
+    """Say why the window has no accurate kernel, with `held` outputs held against a load."""
     A, B, _ = sampled.step()
     needed = sampled.size + held
     return unsettled(A, B, sampled.model.states, steps, needed, "controller.window", sampled.whole)

@@ -27,7 +27,9 @@ _LEAST_PIVOT = 1e-13  # of G φ Gᵀ with a unit diagonal
 class ExactVarying(Law):
     """Keeps a plan of the next N inputs, and at each step corrects it at least cost:
 
-    miss = Φ(k+N, k) xₖ + G·plan − xr,    plan −= φ Gᵀ (G φ Gᵀ)⁻¹ miss
+        miss = Φ(k+N, k) xₖ + G·plan − xr,    plan −= φ Gᵀ (G φ Gᵀ)⁻¹ miss
+
+    Φ is the transition matrix, G takes the plan to the state at step k+N, and φ is the taper.
     """
 
     finds_steady_state = True
@@ -41,8 +43,9 @@ class ExactVarying(Law):
         self._taper = frozen(spec.tapered(self.N - d))
         self._spec = replace(spec, kernel=None, Q=None, taper=np.ones_like)
         self.inverse_R = frozen(np.linalg.inv(spec.R))
-        # φ by slot, stored twice so that any rotation of the ring is one slice. It is zero for the
-        # commands that are on their way, which cannot change, and after a clip for the newest too.
+        # φ for each slot of the plan, stored twice so that any rotation of the ring is one slice.
+        # A zero keeps a slot from being corrected. That holds for the d commands that are sent but
+        # still delayed, and after a clip also for the command that was just sent.
         phi = np.pad(self._taper, (d, 0))
         self.phi = frozen(np.tile(phi, 2))
         phi[d] = 0.0
@@ -60,7 +63,7 @@ class ExactVarying(Law):
         return _RunningExactVarying(self, x, t, held, load)
 
     def taps(self, t: float) -> Array:
-        """Measure the response to w of the same law on the frozen model."""
+        """Freeze the model at t, and find the taps by simulating the response to each unit w."""
         sampled = self.sampled.frozen_at(t)
         n, m, d = sampled.model.n, sampled.model.m, sampled.whole
         spec = replace(self._spec, taper=lambda _: self._taper)
@@ -84,7 +87,12 @@ class ExactVarying(Law):
         return window_taps(predictor, response, K)
 
     def correct(self, plan: Array, free: Array, ahead: Lookahead, phi: Array) -> bool:
-        """Remove the miss, `free` + G·plan, from the plan. Return False if the inputs cannot."""
+        """Change the plan in place so that it ends on the target. Return False if none does.
+
+            miss = free + G·plan,    plan −= W Gᵀ (G W Gᵀ)⁻¹ miss,    W = φ R⁻¹
+
+        `free` is the error at the end of the window if all inputs were zero.
+        """
         N, head, G = self.N, ahead.head, ahead.of_inputs()
         weighted = G.reshape(len(G), len(plan), N) * phi[N - head : 2 * N - head]
         if len(plan) > 1:
@@ -115,7 +123,7 @@ class ExactVarying(Law):
         )
 
     def _require_sound_start(self) -> None:
-        """Plan from each unit start, and require that the plan reaches zero."""
+        """Raise a DesignError unless the first window's plan brings each unit state to zero."""
         ahead, G = self.first, self.first.of_inputs()
         with np.errstate(all="ignore"):
             scale = np.linalg.norm(G, axis=1)
@@ -145,7 +153,10 @@ class ExactVarying(Law):
 
 
 class _RunningExactVarying(RunningLaw):
-    """The plan is a ring with the slots of the lookahead; the first d hold delayed commands."""
+    """The plan is a ring buffer with the same slots as the Lookahead.
+
+    Its first d slots hold the commands that are sent but still delayed.
+    """
 
     def __init__(
         self, law: ExactVarying, x: Array, t: float, held: Array, load: Array | None
@@ -153,14 +164,14 @@ class _RunningExactVarying(RunningLaw):
         self._law, self._sampled, self._n = law, law.sampled, len(x)
         self._look_from(t)
         self._plan = np.repeat(held[:, None], law.N, axis=1)
-        self._acting = held  # the input of the step that is past
-        self._load = np.zeros(self._n)  # as it adds to ẋ
+        self._acting = held  # the input that acted during the last step
+        self._load = np.zeros(self._n)  # the estimated load, as a term added to ẋ
         if load is not None and law.holds:
             self._load = np.linalg.solve(self._sampled.step(t).E[: self._n], load)
         self._loads = Window(len(law.load_mean.taps), self._n)
         self._loads.fill(self._load)
         self._target: Target | None = None
-        self._end = law.steady_states.origin._replace(x=x)  # where the plan leads
+        self._end = law.steady_states.origin._replace(x=x)  # the steady state at the plan's end
 
     def command(self, x: Array, t: float, target: Target) -> Array:
         """Move the plan on by a step, correct it, and return its first free input.
@@ -199,7 +210,7 @@ class _RunningExactVarying(RunningLaw):
             self._free -= ahead.of_state(delay).dot(target.z)
         if not law.correct(plan, self._free, ahead, law.phi):
             raise law.lost_control(ahead, t)
-        if before is None:  # the first correction is the largest, so refine it
+        if before is None:  # the first correction is large, so repeat it to remove round-off
             law.correct(plan, self._free, ahead, law.phi)
         return plan[:, self._slot] + target.u if target.moving else plan[:, self._slot].copy()
 
@@ -217,7 +228,10 @@ class _RunningExactVarying(RunningLaw):
         return self._ahead.steps[self._ahead.head].E[: self._n].dot(self._load)
 
     def _advance(self, x: Array, t: float) -> None:
-        """Drop the step that is past, and learn the load from what it did not predict."""
+        """Move the window on by a step, and update the load's estimate d:
+
+        w = xₖ − (A zₖ₋₁ + B uₖ₋₁),    d = the weighted mean of E⁻¹w over half a window
+        """
         plan = self._plan
         self._acting = plan[:, self._ahead.head].copy()
         past = self._ahead.advance()

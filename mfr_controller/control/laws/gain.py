@@ -1,4 +1,4 @@
-"""State or output feedback with a gain that the user gives: the choice λ = −K*v."""
+"""State or output feedback with a gain that the user gives. The paper writes it as λ = −K*v."""
 
 from collections.abc import Callable, Sequence
 

@@ -11,10 +11,11 @@ from mfr_controller.plant.sampling import SampledModel, Step
 
 
 class Lookahead:
-    """The next N steps from step k, kept in a ring whose oldest slot is `head`.
+    """The next N steps from step k, kept in a ring buffer in which `head` is the slot of step k.
 
-    For each slot j it holds Φ(k+N, j+1) [Aⱼ, Bⱼ, Eⱼ]. Moving on takes one product by the newest A,
-    so no transition matrix is ever inverted, which would fail on a stiff plant.
+    Step j takes z to Aⱼ z + Bⱼ u + Eⱼ d, where d is a load. Its slot holds
+    Φ(k+N, j+1) [Aⱼ, Bⱼ, Eⱼ], with Φ the transition matrix. Moving on multiplies every slot by the
+    newest A. That avoids inverting Φ, which would fail on a stiff plant.
     """
 
     def __init__(self, sampled: SampledModel, length: int, t: float, *, loads: bool) -> None:
@@ -59,9 +60,9 @@ class Lookahead:
         return self._carried[:, : self._size, (self.head + ahead) % self._length]
 
     def of_inputs(self) -> Array:
-        """Return G, whose columns are ordered by input and then by slot."""
+        """Return G, which takes the inputs to the final state. Columns go by input, then slot."""
         return self._carried[:, self._size : self._size + self._m].reshape(self._size, -1)
 
     def of_load(self) -> Array:
-        """Return the effect of a load that stays for the whole window."""
+        """Return the matrix that takes a load, held for the whole window, to the final state."""
         return self._carried[:, self._size + self._m :] @ self._ones

@@ -1,4 +1,4 @@
-"""Sliding mode: the choice λ = −K*v with K = M diag(1/|s|) S."""
+"""Sliding mode. The paper writes it as λ = −K*v, with K = M diag(1/|s|) S."""
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class Sliding(StaticLaw):
         S, m = self._S, len(self._M)
         if self._boundary.all():
             return np.pad(-(self._M / self._boundary)[:, None] * S, ((0, 0), (0, m)))[None]
-        # A switching law has no linear form. In its place take the gain that shrinks s by the
-        # factor 1 − approach per step, which is slow enough to stay stable under the delay.
+        # A switching law has no linear form. In its place take the gain for which
+        # sₖ₊₁ = (1 − approach) sₖ. That is slow enough to stay stable under the delay.
         A, B, _ = self._sampled.step(t)
         K = np.linalg.lstsq(S @ B, S @ A - (1 - self._approach) * S, rcond=None)[0]
         return np.pad(-K, ((0, 0), (0, m)))[None]

@@ -16,7 +16,8 @@ class Trapezoid(Law):
     The newest f is taken without its Bu, since that u is what is solved for. For a constant model
     the window holds [x, u], and A and B are folded into the taps. For a varying one it holds
     [x, f]. Both x and u are measured from the target.
-    Aₖ and Bₖ are read at the middle of the step for which uₖ is held, as everywhere else.
+
+    Aₖ and Bₖ are taken at the middle of the step for which uₖ is held, as in the sampled model.
     """
 
     def __init__(self, model: LinearModel, dt: float, kernel: Kernel, steps: int) -> None:
@@ -42,7 +43,7 @@ class Trapezoid(Law):
         return taps
 
     def _on_inputs(self, t: float) -> Array:
-        """Return the summands' weights on [x, u] in place of [x, f]."""
+        """Return the window's taps on [x, u], by putting f = Ax + Bu into those on [x, f]."""
         A, B = self.model.at(t)
         return self._on_rates @ np.vstack((np.eye(self._n, sum(B.shape)), np.hstack((A, B))))
 
