@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import math
 import time
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import processes
@@ -12,71 +14,122 @@ import processes
 # isort: split
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from mfr_controller.nodes.distributions import make_executor
 from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE, ArrayMessage
 from mfr_controller.runtime.tags import Tag
 
-NODES = {
-    "mfr_node": processes.MFR_NODE,
-    "echo": processes.ECHO_NODE,
-    "plain_echo": [*processes.ECHO_NODE, "--plain"],
+ECHOES = {
+    "echo": [],
+    "echo_default_executor": ["--plain"],
+    "echo_unread_bytes": ["--raw"],
 }
 
 
 class Link:
-    """Sends states to one node. It has no plant, so the node's own cost shows in full."""
+    """Sends the states of a swaying joint to one node. With no plant, the node's cost shows."""
 
-    def __init__(self, node: Any, executor: Any, namespace: str, dt: float) -> None:
-        self._executor, self._dt = executor, dt
-        self._publisher = node.create_publisher(Float64MultiArray, f"{namespace}/state", RELIABLE)
-        node.create_subscription(Float64MultiArray, f"{namespace}/commands", self._hear, HEAR_ALL)
-        self._message, self._count, self._answered = ArrayMessage(2), 0, False
-        self._state = np.array([1e-3, -1e-3])
+    def __init__(self, bench: Bench, space: str, pid: int, dt: float, *, joints: bool) -> None:
+        self._executor, self.space, self._pid, self._dt = bench.executor, space, pid, dt
+        kind, topic = (JointState, "joint_states") if joints else (Float64MultiArray, "state")
+        self._publisher = bench.node.create_publisher(kind, f"{space}/{topic}", RELIABLE)
+        bench.node.create_subscription(Float64MultiArray, f"{space}/commands", self._hear, HEAR_ALL)
+        self._array, self._count, self._answered = ArrayMessage(2), 0, False
+        self._joint = None
+        if joints:
+            self._joint = JointState(name=["motor"], position=[0.0], velocity=[0.0], effort=[0.0])
 
     def exchange(self, patience: float, *, lockstep: bool = True) -> bool:
         """Send the next state, and return whether an answer came in time."""
         self._count += 1
-        self._state = -self._state
         self._answered, give_up = False, time.monotonic() + patience
-        tag = Tag(10**9 + round(self._count * self._dt * 1e9), lockstep)
-        self._publisher.publish(self._message(self._state, tag))
+        self._publisher.publish(self._state(self._count * self._dt, lockstep))
         while not self._answered and (left := give_up - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
         return self._answered and time.monotonic() <= give_up
+
+    def cpu_time(self) -> float:
+        """Return the seconds for which the node's threads have run."""
+        threads = Path(f"/proc/{self._pid}/task").glob("*/schedstat")
+        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+    def _state(self, t: float, lockstep: bool) -> Any:
+        """Position and velocity agree, so the sensor checks run in full and believe them."""
+        position, velocity = 0.01 * math.sin(5 * t), 0.05 * math.cos(5 * t)
+        tag = Tag(10**9 + round(t * 1e9), lockstep)
+        if (joint := self._joint) is None:
+            return self._array(np.array([velocity, position]), tag)
+        joint.position[0], joint.velocity[0] = position, velocity
+        joint.header.frame_id = str(tag) if lockstep else ""  # else it is as a driver's
+        joint.header.stamp.sec, joint.header.stamp.nanosec = divmod(tag.stamp, 10**9)
+        return joint
 
     def _hear(self, message: Any) -> None:
         self._answered = True
 
 
-def connect(stack: ExitStack, node: Any, executor: Any, dt: float, *names: str) -> dict[str, Link]:
-    # The states are open loop, so the plant must be one whose controller is stable by itself.
-    settings = [f"controller.dt:={dt}", "model.A:='-1, -3; 1, 0'", "controller.u_max:=50.0"]
-    ros = ["--params-file", "unstable_lti", *(word for s in settings for word in ("-p", s))]
-    links, suffix = {}, round(1 / dt)
-    for name in names:
-        command, arguments = NODES[name], ros if name == "mfr_node" else []
-        stack.enter_context(processes.running(command, f"/{name}_{suffix}", *arguments))
-        links[name] = Link(node, executor, f"/{name}_{suffix}", dt)
-    for link in links.values():
-        if not any(link.exchange(0.2) for _ in range(300)):
-            raise SystemExit("A node did not answer.")
-    return links
+class Bench:
+    def __init__(self) -> None:
+        self.node, self.executor = rclpy.create_node("benchmark"), make_executor()
+        self.executor.add_node(self.node)
+        self._statuses: dict[str, Any] = {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._diagnose, RELIABLE)
+
+    def connect(
+        self, stack: ExitStack, dt: float, echoes: list[str], *, joints: bool = False
+    ) -> dict[str, Link]:
+        """Start mfr_node, with T = 1 s, and these echo nodes."""
+        # The states are open loop, so the plant must be one whose controller is stable by itself.
+        settings = [f"controller.dt:={dt}", "model.A:='-1, -3; 1, 0'", "controller.u_max:=50.0"]
+        settings += ["safety.timeout:=600.0"]  # a node waits while the others have their turns
+        settings += ["model.states:=[motor/velocity, motor/position]"] * joints
+        ros = ["--params-file", "unstable_lti", *(word for s in settings for word in ("-p", s))]
+        programs = {"mfr_node": (processes.MFR_NODE, ros)}
+        for name in echoes:
+            programs[name] = [*processes.ECHO_NODE, *ECHOES[name], *["--joints"] * joints], []
+        links = {}
+        for name, (command, arguments) in programs.items():
+            space = f"/{name}_{time.monotonic_ns()}"
+            process = stack.enter_context(processes.running(command, space, *arguments))
+            links[name] = Link(self, space, process.pid, dt, joints=joints)
+        for link in links.values():
+            if not any(link.exchange(0.2) for _ in range(300)):
+                raise SystemExit("A node did not answer.")
+        return links
+
+    def require_control(self, link: Link) -> None:
+        """A node that had a fault or bridged samples would have skipped the work to be timed."""
+        name = f"{link.space}/mfr_node"
+        self._statuses.pop(name, None)
+        while name not in self._statuses:
+            self.executor.spin_once(timeout_sec=1.0)
+        figures = {pair.key: pair.value for pair in self._statuses[name].values}
+        if self._statuses[name].message != "Running." or figures["bridged samples"] != "0":
+            raise SystemExit(f"mfr_node was not in control: {figures}")
+
+    def _diagnose(self, message: Any) -> None:
+        self._statuses |= {status.name: status for status in message.status}
 
 
-def round_trips(links: dict[str, Link], turns: int = 60, length: int = 300) -> None:
+def round_trips(links: dict[str, Link], turns: int, *, lockstep: bool = True) -> None:
+    """The nodes take turns, so that a change in the machine's load affects them alike."""
+    length = 300
     rates: dict[str, list[float]] = {name: [] for name in links}
+    costs: dict[str, list[float]] = {name: [] for name in links}
     for _ in range(turns):
         for name, link in links.items():
-            began = time.perf_counter()
+            used, began = link.cpu_time(), time.perf_counter()
             for _ in range(length):
-                link.exchange(1.0)
+                link.exchange(1.0, lockstep=lockstep)
             rates[name].append(length / (time.perf_counter() - began))
-    print("Lockstep round trips per second, and mfr_node's as a multiple")
+            costs[name].append((link.cpu_time() - used) / length * 1e6)
+    print(f"  {'':22} per second  mfr_node has  CPU of the node")
     for name, own in rates.items():
-        ratio = np.median(np.divide(rates["mfr_node"], own))
-        print(f"  {name:12} {np.median(own):6.0f}  {ratio:.2f}×")
+        ratio, cost = np.median(np.divide(rates["mfr_node"], own)), np.median(costs[name])
+        print(f"  {name:22} {np.median(own):10.0f}  {ratio:11.2f}×  {cost:12.0f} µs")
 
 
 def deadlines(links: dict[str, Link], executor: Any, minutes: float, dt: float) -> None:
@@ -94,19 +147,29 @@ def deadlines(links: dict[str, Link], executor: Any, minutes: float, dt: float) 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--turns", type=int, default=60, help="of 300 round trips, for each node")
     parser.add_argument("--minutes", type=float, default=10.0, help="the length of the free run")
-    minutes = parser.parse_args().minutes
+    args = parser.parse_args()
     rclpy.init(args=[])
-    node, executor = rclpy.create_node("benchmark"), make_executor()
-    executor.add_node(node)
+    bench = Bench()
     with ExitStack() as stack:
-        round_trips(connect(stack, node, executor, 0.0005, *NODES))
-    if minutes:
+        links = bench.connect(stack, 0.0005, list(ECHOES))
+        print("Round trips in lockstep, with the state as an array")
+        round_trips(links, args.turns)
+        bench.require_control(links["mfr_node"])
+    with ExitStack() as stack:
+        links = bench.connect(stack, 0.0005, ["echo"], joints=True)
+        print("Round trips in lockstep, with a JointState")
+        round_trips(links, args.turns)
+        print("Round trips with a JointState as from a driver, whose age is checked too")
+        round_trips(links, args.turns, lockstep=False)
+        bench.require_control(links["mfr_node"])
+    if args.minutes:
         with ExitStack() as stack:
-            links = connect(stack, node, executor, 0.005, "mfr_node", "echo")
-            deadlines(links, executor, minutes, 0.005)
-    executor.shutdown()
-    node.destroy_node()
+            links = bench.connect(stack, 0.005, ["echo"], joints=True)
+            deadlines(links, bench.executor, args.minutes, 0.005)
+    bench.executor.shutdown()
+    bench.node.destroy_node()
     rclpy.shutdown()
 
 

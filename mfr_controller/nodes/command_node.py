@@ -12,7 +12,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from std_msgs.msg import Float64, String
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mfr_controller.arrays import Array
@@ -25,6 +25,7 @@ from mfr_controller.nodes.distributions import refuse_invalid_transitions, subsc
 from mfr_controller.nodes.enabled import EnabledTopic
 from mfr_controller.nodes.inbox import STATE_DEPTH, StateInbox
 from mfr_controller.nodes.parameters import Start, declare
+from mfr_controller.nodes.wire import CommandEncoder
 from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
 from mfr_controller.runtime.supervisor import Supervisor
@@ -102,15 +103,14 @@ class CommandNode(LifecycleNode):
     def connect(self, setup: Setup) -> None:
         """Create the topics and timers. They last until cleanup."""
         self._commands = self.advertise(topics.command_type(setup), "commands", topics.NEWEST)
-        self._message = topics.ArrayMessage(setup.signals.inputs)
+        self._encoder = CommandEncoder(setup.signals.inputs, scalar=setup.signals.scalar_commands)
         self._scale = None if (setup.signals.scale == 1).all() else setup.signals.scale
         self._in_force = self.advertise(String, "parameters", topics.LATCHED)
         self.diagnostics = Diagnostics(self, self._commands.topic_name)
         queue = QoSProfile(depth=STATE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._states = self.subscribe(
-            topics.state_type(setup), setup.signals.state_topic, self._on_state, queue, info=True
-        )
-        self._inbox = StateInbox(self._states, setup.dt)
+        kind, topic = topics.state_type(setup), setup.signals.state_topic
+        self._states = self.subscribe(kind, topic, self._on_state, queue, info=True, raw=True)
+        self._inbox = StateInbox(self._states, setup.dt, self.supervisor.reject)
         self._enabled = EnabledTopic(self, self._on_enabled)
         self.every(min(setup.safety.timeout / 4, 0.1), self._on_watchdog)
         self.every(1.0, self.report)
@@ -161,8 +161,7 @@ class CommandNode(LifecycleNode):
         if reply is None:
             return
         u = reply.command if self._scale is None else reply.command * self._scale
-        scalar = self.supervisor.setup.signals.scalar_commands
-        self._commands.publish(Float64(data=float(u[0])) if scalar else self._message(u, reply.tag))
+        self._commands.publish(self._encoder.encode(u, reply.tag))
         self._commanded = True
         self.after_send(reply.command)
 
@@ -194,13 +193,15 @@ class CommandNode(LifecycleNode):
         """Return what a subclass adds to the diagnostics."""
         return {}
 
-    def _on_state(self, message: Any, info: Any) -> None:
+    def _on_state(self, data: bytes, info: Any) -> None:
         if not self.active or (now := time.monotonic()) < self._open_at:
             return
-        if self.adapter.lockstep:  # the plant waits, so its sample cannot go stale
-            self.send(self.adapter.state(message, now))
+        if (state := self._inbox.decode(data)) is None:
             return
-        for newest, age in self._inbox.newest(message, info):
+        if state.tag and state.tag.lockstep:  # the plant waits, so its sample cannot go stale
+            self.send(self.adapter.state(state, now))
+            return
+        for newest, age in self._inbox.newest(state, info):
             if age > self.supervisor.setup.safety.timeout:
                 self.supervisor.counts.stale += 1
             else:

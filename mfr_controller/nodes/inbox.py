@@ -8,10 +8,12 @@ and a simulator's clock does not affect it.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
 
+from mfr_controller.nodes.wire import StateDecoder
 from mfr_controller.runtime.lateness import Lateness
+from mfr_controller.runtime.state_message import StateMessage
 from mfr_controller.runtime.tags import read_tag
 
 STATE_DEPTH = 100  # room for every publisher of a split state; only the newest of each is used
@@ -21,46 +23,50 @@ _LONGEST_WAIT = 0.1  # seconds, for a newer sample
 _MOST_SENDERS = 256
 
 
-class _Sample(NamedTuple):
-    message: Any
-    age: float
-
-
 class StateInbox:
-    """Picks the newest message of each publisher from a subscription's queue."""
+    """Picks the newest message of each publisher from a raw subscription's queue."""
 
-    def __init__(self, subscription: Any, dt: float) -> None:
-        self._subscription, self._dt = subscription, dt
+    def __init__(self, subscription: Any, dt: float, reject: Callable[[str, float], None]) -> None:
+        self._handle, self._kind = subscription.handle, subscription.msg_type
+        self._decoder, self._reject = StateDecoder(self._kind), reject
+        self._late = 2 * dt + _JITTER
         self._senders: dict[Hashable, Lateness] = {}
 
-    def newest(self, message: Any, info: Any) -> list[_Sample]:
-        """Return what is newest among this message and those behind it, in order of arrival."""
-        newest: dict[Hashable, _Sample] = {}
-        age = self._file(newest, message, info)
-        give_up = time.monotonic() + min(2 * self._dt + _JITTER, _LONGEST_WAIT)
-        handle, kind = self._subscription.handle, self._subscription.msg_type
-        with handle:
-            for _ in range(100 * STATE_DEPTH):  # bounded, so that a flood cannot hold the node
-                if taken := handle.take_message(kind, False):
-                    age = self._file(newest, *taken)
-                elif age > 2 * self._dt + _JITTER and time.monotonic() < give_up:
-                    time.sleep(0.001)  # after a stall, newer ones may still be in the socket
-                else:
-                    break
-        return list(newest.values())
+    def decode(self, data: bytes) -> StateMessage | None:
+        if (state := self._decoder.decode(data)) is None:
+            self._reject(f"it is no {self._kind.__name__}", time.monotonic())
+        return state
 
-    def _file(self, newest: dict[Hashable, _Sample], message: Any, info: Any) -> float:
-        # Before Kilted a message does not name its publisher, so what it holds must serve too.
-        content = tuple(message.name) if hasattr(message, "name") else len(message.data)
+    def newest(self, state: StateMessage, info: Any) -> Iterable[tuple[StateMessage, float]]:
+        """Return what is newest among this message and those behind it, each with its age.
+
+        They are in order of arrival. Call it only from the subscription's callback.
+        """
+        newest: dict[Hashable, tuple[StateMessage, float]] = {}
+        began = time.monotonic()
+        age = self._file(newest, state, info, began)
+        for _ in range(100 * STATE_DEPTH):  # bounded, so that a flood cannot hold the node
+            if taken := self._handle.take_message(self._kind, True):
+                if queued := self.decode(taken[0]):
+                    age = self._file(newest, queued, taken[1], time.monotonic())
+            elif age > self._late and time.monotonic() - began < min(self._late, _LONGEST_WAIT):
+                time.sleep(0.001)  # after a stall, newer ones may still be in the socket
+            else:
+                break
+        return newest.values()
+
+    def _file(self, newest: dict[Any, Any], state: StateMessage, info: Any, now: float) -> float:
+        # Before Kilted a message does not name its publisher, so its shape must serve too.
         publisher = info.get("publisher_gid")
-        sender, delay = (publisher and bytes(publisher["data"]), content), _delay(info)
-        if sender not in self._senders:
+        sender, delay = (publisher and bytes(publisher["data"]), state.shape), _delay(info)
+        if (lateness := self._senders.get(sender)) is None:
             if len(self._senders) >= _MOST_SENDERS:
                 self._senders.clear()
-            self._senders[sender] = Lateness(offset=delay)
-        age = self._senders[sender].age(delay, time.monotonic())
-        newest.pop(sender, None)
-        newest[sender] = _Sample(message, age)
+            lateness = self._senders[sender] = Lateness(offset=delay)
+        age = lateness.age(delay, now)
+        if newest:
+            newest.pop(sender, None)
+        newest[sender] = state, age
         return age
 
 

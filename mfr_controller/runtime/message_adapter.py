@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
 from mfr_controller.runtime.joint_merger import JointMerger
+from mfr_controller.runtime.state_message import Shape, StateMessage
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import Tag, read_tag
 
 _LONGEST_SILENT_WAIT = 1.0  # seconds before a joint that no message has is named in a warning
 
 
-class Reply(NamedTuple):
+@dataclass(slots=True)
+class Reply:
     command: Array
     tag: Tag | None = None  # of the lockstep sample that it answers
 
@@ -28,26 +32,27 @@ class MessageAdapter:
         self.supervisor, setup = supervisor, supervisor.setup
         self._simulation_only = require_limit and not setup.limits.limited
         self._stream = isinstance(setup, Config) and setup.motion.stream
+        self._joints = setup.signals.joints
+        self._places = lru_cache(maxsize=256)(partial(_find_places, self._joints))
         self.reset()
 
     def reset(self) -> None:
         self.supervisor.reset()
-        self.lockstep = False  # whether the plant waited for the answer to its last sample
         self._merger = JointMerger(self.supervisor.setup)
         self._reference_stamp = 0
-        self._parked: Any = None  # a lockstep sample that overtook its reference
+        self._parked: StateMessage | None = None  # a lockstep sample that overtook its reference
         self._answered: Reply | None = None
 
     def state(self, message: Any, now: float) -> Reply | None:
-        """Take a JointState or a Float64MultiArray, and return the command to send, if any."""
-        supervisor, tag = self.supervisor, read_tag(message)
-        self.lockstep = tag is not None and tag.lockstep
-        if supervisor.setup.signals.joints:
-            if (sample := self._read_joints(message, tag, now)) is None:
+        """Take a StateMessage or what it is made of, and return the command to send, if any."""
+        state = message if type(message) is StateMessage else StateMessage.of(message)
+        supervisor, tag = self.supervisor, state.tag
+        if self._joints:
+            if (sample := self._read_joints(state, now)) is None:
                 return None
             values, stamp = sample
         else:
-            values, stamp = message.data, tag.stamp if tag else 0
+            values, stamp = state.values, state.stamp
 
         if tag is None and self._simulation_only and not supervisor.setup.limits.limited:
             text = "This state is not from plant_node, and hardware needs controller.u_max."
@@ -60,7 +65,7 @@ class MessageAdapter:
 
         if self._answered and self._answered.tag == tag:  # the plant did not hear the answer
             return self._answered
-        self._parked = message if tag.reference > self._reference_stamp else None
+        self._parked = state if tag.reference > self._reference_stamp else None
         if self._parked is not None:
             return None
         if (command := supervisor.sample(values, stamp, now, lockstep=True)) is None:
@@ -94,29 +99,29 @@ class MessageAdapter:
             return rows[0], rows[1:]
         return data, None
 
-    def _read_joints(
-        self, message: Any, tag: Tag | None, now: float
-    ) -> tuple[Sequence[float], int] | None:
+    def _read_joints(self, state: StateMessage, now: float) -> tuple[Sequence[float], int] | None:
         """Return the measured states and their stamp, once all joints have been heard."""
-        supervisor, merger, names = self.supervisor, self._merger, message.name
-        joints, part = supervisor.setup.signals.joints, {}
-        for i, (joint, field) in enumerate(joints):  # by name every time: the order can change
-            if joint in names:
-                column = getattr(message, field)
-                if len(column) != len(names):
-                    supervisor.reject(f"it has no {field} for the joint {joint}", now)
-                    return None
-                part[i] = column[names.index(joint)]
-        if not part:
-            supervisor.reject(f"it has no {joints[0][1]} for the joint {joints[0][0]}", now)
+        supervisor, merger, values = self.supervisor, self._merger, state.values
+        places = self._places(state.shape)
+        if isinstance(places, str):
+            supervisor.reject(places, now)
             return None
-        header = message.header
-        stamp = tag.stamp if tag else header.stamp.sec * 10**9 + header.stamp.nanosec
-        if len(part) == len(joints):
+        if len(places) == len(self._joints):
             merger.clear()
-            return list(part.values()), stamp
-        sample = merger.add(part, stamp, now)
+            return [values[place] for place in places.values()], state.stamp
+        sample = merger.add({i: values[place] for i, place in places.items()}, state.stamp, now)
         patience = min(supervisor.setup.safety.timeout, _LONGEST_SILENT_WAIT)
         if sample is None and merger.waited(now) > patience and merger.missing:
             supervisor.reject(f"nothing new has come for {', '.join(merger.missing)}", now)
         return sample
+
+
+def _find_places(joints: Sequence[tuple[str, str]], shape: Shape) -> dict[int, int] | str:
+    """Return the place of each measured state that such a message has, or why it is of no use."""
+    places = {}
+    for i, (joint, field) in enumerate(joints):
+        if joint in shape.names:
+            if (place := shape.place(joint, field)) is None:
+                return f"it has no {field} for the joint {joint}"
+            places[i] = place
+    return places or f"it has no {joints[0][1]} for the joint {joints[0][0]}"

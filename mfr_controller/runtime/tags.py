@@ -9,7 +9,7 @@ Bags hold these tags, so their text must stay readable.
 import re
 from typing import Any, NamedTuple
 
-_PATTERN = re.compile(r"(simulated|lockstep) t=(\d{1,19}) r=(\d{1,19})", re.ASCII)
+_PATTERN = re.compile(rb"(simulated|lockstep) t=(\d{1,19}) r=(\d{1,19})")
 
 
 class Tag(NamedTuple):
@@ -17,8 +17,12 @@ class Tag(NamedTuple):
     lockstep: bool
     reference: int = 0  # the stamp of the newest reference, or 0 for none
 
+    def __bytes__(self) -> bytes:
+        mode = b"lockstep" if self.lockstep else b"simulated"
+        return b"%b t=%d r=%d" % (mode, self.stamp, self.reference)
+
     def __str__(self) -> str:
-        return f"{'lockstep' if self.lockstep else 'simulated'} t={self.stamp} r={self.reference}"
+        return bytes(self).decode()
 
 
 def read_tag(message: Any) -> Tag | None:
@@ -29,5 +33,9 @@ def read_tag(message: Any) -> Tag | None:
         text = message.layout.dim[0].label
     else:
         return None
-    match = _PATTERN.fullmatch(text)
-    return Tag(int(match[2]), match[1] == "lockstep", int(match[3])) if match else None
+    return parse_tag(text.encode(errors="replace"))
+
+
+def parse_tag(label: bytes) -> Tag | None:
+    match = _PATTERN.fullmatch(label)
+    return Tag(int(match[2]), match[1] == b"lockstep", int(match[3])) if match else None
