@@ -61,12 +61,13 @@ class JointProfile:
         if duration <= self.duration or self.arrived:
             return
         full = min(self.shedding, self._limits.drive[self._first_velocity < 0])
-        needed = 0.0  # to stop within the distance, with a step in hand
+        needed = 0.0  # to stop within the distance with a step in hand, if that can be done
         if self._distance * self._first_velocity > 0:
             room = distance - speed * self._joint.dt
-            needed = speed**2 / (2 * room) if room > 0 else math.inf
-            shedding = 0.0 if needed <= full else full
-            if needed <= full and needed * duration >= speed:
+            if room > 0 and speed**2 / (2 * room) <= full:
+                needed = speed**2 / (2 * room)
+            shedding = 0.0 if needed else full
+            if needed * duration >= speed:
                 # Braking evenly would arrive too soon, so slow down first and then cruise.
                 self._rate = self.shedding = rate = min(full, 2 * needed)
                 cruising = duration - speed / rate
@@ -75,7 +76,7 @@ class JointProfile:
         high = 16 * (distance + speed * duration) / duration**2
         while self._timing(high, shedding)[0] > duration and high < min(self._rate, 1e100):
             high *= 16
-        low = needed if 0 < needed <= full else high * 1e-9
+        low = needed or high * 1e-9
         for _ in range(24):
             rate = math.sqrt(low * high)
             taken = self._timing(rate, shedding)[0]
@@ -116,9 +117,10 @@ class JointProfile:
         before = 0.0
         if velocity:
             braking = min(max(shedding, rate), limits.acceleration, limits.drive[velocity < 0])
-            stop = velocity * abs(velocity) / (2 * braking)
+            stopping = max(abs(velocity) / braking, self._joint.dt)  # the least speed takes a step
+            stop = velocity * stopping / 2
             if (distance - stop) * velocity < 0:  # it must stop and come back
-                before, distance, velocity = abs(velocity) / braking, distance - stop, 0.0
+                before, distance, velocity = stopping, distance - stop, 0.0
         if not distance:
             return before, "input"
         forwards = distance > 0
@@ -148,10 +150,13 @@ class _SpeedUp(NamedTuple):
         distance, velocity = (velocity + rate * even / 2) * even, velocity + rate * even
         if even == time:
             return distance, velocity, rate
-        gap = drive / damping - velocity  # to the speed at which damping takes all the drive
-        closed = -math.expm1(-damping * (time - even)) * gap
-        distance += (velocity + gap) * (time - even) - closed / damping
-        return distance, velocity + closed, damping * (gap - closed)
+        # From here on the acceleration fades. Over a short time the exact `bend` is all round-off.
+        time, first = time - even, drive - damping * velocity
+        fade = damping * time
+        faded = -math.expm1(-fade)
+        bend = (fade - faded) / fade**2 if fade > 1e-2 else 1 / 2 - fade / 6 + fade**2 / 24
+        distance += (velocity + first * bend * time) * time
+        return distance, velocity + first * faded / damping, first * (1 - faded)
 
     def time_to(self, velocity: float, speed: float) -> float:
         rate, drive, damping = self
@@ -185,7 +190,7 @@ def _duration(
     time = max(peak - velocity, 0.0) / up.rate
     for _ in range(30):
         covered, peak, acceleration = up.after(velocity, time)
-        change = (distance - covered - peak**2 / (2 * braking)) / peak
+        change = (distance - covered - peak**2 / (2 * braking)) / peak if peak > 0 else 0.0
         if abs(change) <= 1e-6 * (time + peak / braking) or time + change < 0 == time:
             break
         time = max(time + change / max(1 + acceleration / braking, 0.5), 0.0)

@@ -1,5 +1,7 @@
 """Planned moves of joints, against closed forms and Ruckig."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from loops import configure
@@ -129,3 +131,14 @@ def test_a_plant_with_no_input_limit_takes_one_window():
 def test_limits_that_cannot_be_kept_are_refused(changes, words):
     with pytest.raises(InputError, match=words):
         move(servo(), 0, 0.1, changes)
+
+
+@pytest.mark.parametrize("damping", [0, 2e-4, 6, 80])
+@pytest.mark.parametrize("u_max", [10, None])
+def test_a_move_of_next_to_nothing_ends_in_its_time_from_any_speed(damping, u_max):
+    motion = design(configure(servo(damping, u_max=u_max), {"controller.move_time": 0.1})).motion
+    room, sizes = np.array([u_max or np.inf]), [0, 1e-37, -1e-14, 1e-6, 1e-3, -0.1]
+    for z in product(sizes, sizes):
+        planned = motion.planner.start(np.array(z), motion.steady_states.origin, -room, room, None)
+        steps = [planned.step() for _ in range(round(0.1 / DT) + 6)]
+        assert steps[-1] is None and np.isfinite([s for s in steps if s is not None]).all()
