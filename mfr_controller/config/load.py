@@ -26,6 +26,7 @@ from mfr_controller.config.schema import MAX_DESIGN_SIZE, MAX_WINDOW_STEPS
 from mfr_controller.config.setup import Setup, read_setup
 from mfr_controller.config.signals import Signals
 from mfr_controller.config.standstill import read_standstill
+from mfr_controller.config.trajectory import TrajectorySettings, read_trajectory
 from mfr_controller.config.urdf_source import anchor_urdf
 from mfr_controller.config.values import Values
 from mfr_controller.control.limits import Limits
@@ -76,6 +77,7 @@ class Config(Setup):
     sliding: SlidingGains | None
     standstill: Standstill | None
     motion: MotionSettings
+    trajectory: TrajectorySettings
     scenario: Scenario
 
     @property
@@ -157,6 +159,7 @@ def make_config(
             if law == "sliding" or "sliding.gain" in values
             else None,
             motion=read_motion(values, setup.signals),
+            trajectory=read_trajectory(values, setup.signals),
             standstill=read_standstill(values, model, setup, steps or NOMINAL_STEPS),
             scenario=read_scenario(
                 values, model, setup.signals, steps * dt, delay, friction, robot
