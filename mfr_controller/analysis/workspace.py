@@ -15,6 +15,7 @@ from scipy.optimize import minimize
 
 from mfr_controller.analysis.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
+from mfr_controller.analysis.workspace_poses import joint_ranges, workspace_poses
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
 from mfr_controller.plant.robot import Robot
@@ -22,9 +23,7 @@ from mfr_controller.plant.robot import Robot
 TIGHT_SHARE = 0.8  # of an effort limit: holding takes so much that little is left to move
 LEAST_GAIN_MARGIN = 1.2  # the factor that must be left on the true robot
 
-_POSES = 200
 _CLIMBS = 5  # from so many of the heaviest poses, a search goes on to the very heaviest
-_FARTHEST = 10.0  # m, for a prismatic joint that has no limit
 
 
 def judge_workspace(loop: LinearLoop) -> Finding | None:
@@ -32,8 +31,11 @@ def judge_workspace(loop: LinearLoop) -> Finding | None:
     config = loop.config
     if config.robot is None:
         return None
-    poses, true = _poses(config), _true_robot(config)
+    poses, true = workspace_poses(config), _true_robot(config)
     parts = [_judge_gravity(config, true, poses), _judge_inertia(loop, true, poses)]
+    if config.adapt and config.law == "exact":
+        text = f"learns a payload at {true.tip} and feeds it forward, within the margins above"
+        parts.append(Finding([("Adaptation", text)]))
     falls = abs(np.array([true.gravity(q) for q in poses])).max() > 1e-6 and not config.safety.hold
     return Finding(
         lines=[line for part in parts for line in part.lines],
@@ -42,13 +44,6 @@ def judge_workspace(loop: LinearLoop) -> Finding | None:
         warnings=[warning for part in parts for warning in part.warnings]
         + ["After a stop the arm falls, unless it has brakes. See safety.stop: hold."] * int(falls),
     )
-
-
-def effort_per_input(config: Config) -> Array:
-    """Return the matrix from the model's inputs to the commands: for a robot, the largest |M|."""
-    if config.robot is None:
-        return np.eye(config.model.m)
-    return np.max([abs(config.robot.inertia(q)) for q in _poses(config)], axis=0)
 
 
 def _judge_gravity(config: Config, true: Robot, poses: Array) -> Finding:
@@ -60,7 +55,7 @@ def _judge_gravity(config: Config, true: Robot, poses: Array) -> Finding:
         """The share of each joint's effort that it takes to hold this pose, and to lift from it."""
         return (abs(true.gravity(q) - friction.offset - middle) + friction.level) / span
 
-    sampled, bounds = np.array([share(q) for q in poses]), list(zip(*_ranges(config)))
+    sampled, bounds = np.array([share(q) for q in poses]), list(zip(*joint_ranges(config)))
     load = f" with simulation.payload of {true.payload:g} kg" if true.payload else ""
     for i, name in enumerate(true.names):
         climbs = (
@@ -149,23 +144,3 @@ def _true_robot(config: Config) -> Robot:
 
 def _carrying(robot: Robot, payload: float) -> Robot:
     return Robot(robot.urdf, robot.names, robot.armature, payload)
-
-
-def _ranges(config: Config) -> tuple[Array, Array]:
-    """Return each joint's range within the URDF's limits and the safety bounds: at most a turn."""
-    robot, measured = config.robot, list(config.signals.measured)
-    assert robot is not None
-    low, high = np.full(config.model.n, -math.inf), np.full(config.model.n, math.inf)
-    low[measured], high[measured] = config.safety.x_min, config.safety.x_max
-    low, high = (np.clip(bound[::2], robot.lower, robot.upper) for bound in (low, high))
-    sliding = np.array([robot.urdf.joints[name].kind == "prismatic" for name in robot.names])
-    widest = np.where(sliding, 2 * _FARTHEST, math.tau)
-    low = np.maximum(low, np.minimum(-widest / 2, high - widest))
-    return low, np.minimum(high, low + widest)
-
-
-def _poses(config: Config) -> Array:
-    """Return seeded poses from all over the workspace. Some joints stand on a limit in each."""
-    low, high = _ranges(config)
-    shares = np.random.default_rng(0).uniform(-0.1, 1.1, (_POSES, len(low)))
-    return low + np.clip(shares, 0.0, 1.0) * (high - low)

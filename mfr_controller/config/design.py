@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from mfr_controller.config.motion import design_motion
 from mfr_controller.config.schema import PARAMETERS
 from mfr_controller.control.adaptation import design_adaptation
 from mfr_controller.control.arm import InverseDynamics
+from mfr_controller.control.arm_payload import PayloadDynamics
 from mfr_controller.control.design import Design
 from mfr_controller.control.feedforward import Feedforward, input_room
 from mfr_controller.control.input_stage import InputStage
@@ -109,9 +112,8 @@ def _feedback_key(config: Config) -> str:
 def _input_stage(config: Config, sampled: SampledModel) -> InputStage:
     adapts = config.adapt and config.law == "exact"
     if config.robot:
-        if adapts:
-            raise DesignError("controller.adapt does not work with model.urdf. Turn it off.")
-        return InverseDynamics(config.robot, config.friction, config.delay, config.dt)
+        kind = PayloadDynamics if adapts else InverseDynamics
+        return kind(config.robot, config.friction, config.delay, config.dt)
     if adapts:
         return design_adaptation(sampled, config.steps, config.friction, config.limits)
     return Feedforward(config.friction)
@@ -166,7 +168,8 @@ def _observer(config: Config, sampled: SampledModel) -> Observer | None:
     measured, steps = config.signals.measured, config.observer_steps
     if len(measured) == config.model.n or _output_feedback(config):
         return None
-    kind = VaryingObserver if config.model.varying else ConstantObserver
+    constant = partial(ConstantObserver, smooth=config.smooth and config.law == "exact")
+    kind: Callable[..., Observer] = VaryingObserver if config.model.varying else constant
     observer = kind(sampled, measured, steps, loads=False)
     if set(config.signals.track) <= set(measured):
         return observer

@@ -168,6 +168,12 @@ def _chosen_joints(urdf: Urdf, names: tuple[str, ...]) -> list[UrdfJoint]:
 def _require_complete(urdf: Urdf, joint: UrdfJoint, *, needs_effort: bool) -> None:
     body = [part.child for part in urdf.beyond(joint, rigid=True)]
     carried = urdf.beyond(joint)
+    for part in carried:
+        if math.isnan(urdf.masses[part.child] or 0.0):
+            raise InputError(
+                f"link {part.child}: its mass or a principal moment is negative, and the joint "
+                f"{joint.name} moves it. Correct its <inertial>."
+            )
     # The link between two joints at one point, as in a gimbal, only stands for their crossing.
     crossing = all(part.distance < 1e-9 for part in carried[1:] if part.parent in body)
     unstated = all(urdf.masses[link] is None for link in body) and not crossing

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 _PATH_POSES = 7  # at which `room` looks along a move
 _LEAST_SPARE = 0.02  # of a joint's range of effort, which a plan may use even where none is spare
 _IDLE_SHARE = 0.1  # of its even share of the acceleration, which even a joint that stays is given
+_GRAVITY = 9.81
+_LEAST_LEVER = 0.3  # of the longest that gravity could have on the tip in this pose
 _FULL_FRICTION_FROM = 1e-3  # the target's speed, in rad/s or m/s
 
 
@@ -43,6 +46,17 @@ class InverseDynamics(InputStage):
     def lead(self) -> float:
         return self.delay + self.dt / 2
 
+    @cached_property
+    def unit(self) -> Robot:
+        """One kilogram at the tip. Where no joint moves that, as on a turntable, the links."""
+        robot, no_rotors = self.robot, np.zeros(len(self.robot.names))
+        unit = Robot(robot.urdf, robot.names, no_rotors, 1.0, weightless=True)
+        moved = max(unit.inertia(robot.home + turn).trace() for turn in (0.0, 0.7)) > 1e-9
+        return unit if moved else Robot(robot.urdf, robot.names, no_rotors)
+
+    def __post_init__(self) -> None:
+        _ = self.unit  # built now, so that no step has to
+
     def start(
         self, design: Design, x: Array, t: float, held: Array, previous: RunningInputStage | None
     ) -> RunningInputStage:
@@ -60,12 +74,25 @@ class InverseDynamics(InputStage):
         M.flat[:: len(q) + 1] += self.lead * self.robot.damping
         return M
 
+    def as_payload(self, q: Array, load: Array) -> tuple[float, Array]:
+        """Return the mass at the tip whose weight best explains a load, and what is left of it.
+
+        Where gravity has little lever, friction would pass for a huge mass, so less is inferred.
+        """
+        weight, scale = self.unit.gravity(q), 1 / self.robot.inertia(q).diagonal()
+        fullest = _GRAVITY**2 * self.unit.inertia(q).diagonal().dot(scale)
+        lever = max((weight**2).dot(scale), _LEAST_LEVER**2 * fullest, 1e-300)
+        mass = float((weight * load).dot(scale) / lever)
+        return mass, load - mass * weight
+
     def holding(self, q: Array) -> Array:
         """Return the command that holds the model still."""
         return self.robot.gravity(q) - self.friction.offset
 
 
 class RunningInverseDynamics(RunningInputStage):
+    mass = 0.0  # of a payload that is known
+
     def __init__(self, stage: InverseDynamics, limits: Limits) -> None:
         self._stage, self.limits = stage, limits
 
@@ -79,7 +106,7 @@ class RunningInverseDynamics(RunningInputStage):
             speed = target.x[1::2] + stage.dt / 2 * target.u
             bias += stage.friction.level * speed / np.maximum(abs(speed), _FULL_FRICTION_FROM)
         self._inertia = M = stage.inertia(q)
-        push = M.dot(wanted)
+        bias, push = self._efforts(bias, M, wanted, target)
         self._asked = asked = bias + push
         command = self.limits.clip(asked)
         self.saturated = command is not asked
@@ -99,21 +126,32 @@ class RunningInverseDynamics(RunningInputStage):
         return self.limits.clip(stage.holding(q) + stage.inertia(q).dot(u))
 
     def room(self, x: Array, goal: Array) -> tuple[Array, Array]:
+        return self.loaded_room(x, goal, np.zeros(len(x) // 2))
+
+    def loaded_room(self, x: Array, goal: Array, taken: Array) -> tuple[Array, Array]:
         """Return accelerations that all joints can have at once, all along the straight move.
 
         Joints that arrive together accelerate in proportion to their distances d. At the
         acceleration s·d, the speed peaks at √s·d, so the largest s is the root of
 
             (|M| |d| + |c(q, d)|) s + damping·|d| √s = the effort that gravity and friction leave
+
+        The law holds a load with the input `taken`. What looks like the weight of a payload is
+        planned for as one, with its inertia. The rest is taken off the efforts in both directions.
         """
         stage, limits, robot = self._stage, self.limits, self._stage.robot
-        start, way = x[::2], goal[::2] - x[::2]
+        start, way, unit = x[::2], goal[::2] - x[::2], stage.unit
+        added, rest = stage.as_payload(start, stage.inertia(start).dot(taken))
+        mass = self.mass + added
         poses = start + np.linspace(0.0, 1.0, _PATH_POSES)[:, None] * way
-        M = abs(np.array([stage.inertia(q) for q in poses]))
-        gravity = np.array([robot.gravity(q) for q in poses])
-        coriolis = abs(np.array([robot.bias(q, way) for q in poses]) - gravity)
-        holding = gravity - stage.friction.offset
-        spare = np.minimum(limits.u_max - holding, holding - limits.u_min) - stage.friction.level
+        M = abs(np.array([stage.inertia(q) + max(mass, 0.0) * unit.inertia(q) for q in poses]))
+        gravity, moving = (
+            np.array([robot.bias(q, v) + mass * unit.bias(q, v) for q in poses])
+            for v in (0 * way, way)
+        )
+        coriolis, holding = abs(moving - gravity), gravity - stage.friction.offset
+        spare = np.minimum(limits.u_max - holding, holding - limits.u_min)
+        spare -= stage.friction.level + abs(rest)
         spare = np.maximum(spare, _LEAST_SPARE * (limits.u_max - limits.u_min))
 
         # The even share: what each joint could do alone, scaled down until all can do it at once.
@@ -126,3 +164,7 @@ class RunningInverseDynamics(RunningInputStage):
             root = 2 * spare / np.maximum(b + np.sqrt(b**2 + 4 * a * spare), 1e-100)
             most = np.maximum(root.min() ** 2 * distance, _IDLE_SHARE * even)
         return -most, most
+
+    def _efforts(self, bias: Array, M: Array, wanted: Array, target: Target) -> tuple[Array, Array]:
+        """Return the effort that holds the arm, and that which accelerates it and may shrink."""
+        return bias, M.dot(wanted)

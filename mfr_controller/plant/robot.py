@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import fromstring, tostring
@@ -20,21 +21,27 @@ class Robot:
     mimic joint its leader's, and any other is locked. By virtual work, M = Gᵀ M_all G and
     τ = Gᵀ τ_all. Gravity acts along −z of the root link.
 
-    `payload` is a point mass at the origin of `tip`, the last link beyond the last joint.
+    `payload` is a point mass at the origin of `tip`, the last link beyond the outermost joint.
+    A `weightless` robot has no mass but that.
     """
 
     def __init__(
-        self, urdf: Urdf, names: Sequence[str], armature: Array, payload: float = 0.0
+        self,
+        urdf: Urdf,
+        names: Sequence[str],
+        armature: Array,
+        payload: float = 0.0,
+        weightless: bool = False,
     ) -> None:
         self.urdf, self.names, self.armature = urdf, tuple(names), frozen(armature)
-        self.payload = payload
+        self.payload, self._weightless = payload, weightless
         joints = [urdf.joints[name] for name in names]
         self.lower, self.upper, self.effort, self.speed = (
             frozen([getattr(joint, limit) for joint in joints])
             for limit in ("lower", "upper", "effort", "speed")
         )
         self.home = frozen([_nearest_zero(joint) for joint in joints])
-        self.tip = urdf.beyond(joints[-1], rigid=True)[-1].child
+        self.tip = _tip(urdf, joints)
 
         self._pin = pin = _pinocchio()
         self._model = model = pin.buildModelFromXML(_with_plain_angles(urdf.text))
@@ -46,6 +53,8 @@ class Robot:
         self.friction = frozen(abs(G).T @ [joint.friction for joint in every])
         for name, inertia in zip(names, self.armature):
             model.armature[model.getJointId(name) - 1] = inertia
+        for i in range(model.njoints if weightless else 0):
+            model.inertias[i] = pin.Inertia.Zero()
         if payload:
             frame = model.frames[model.getFrameId(self.tip, pin.FrameType.BODY)]
             carrier = frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent
@@ -54,7 +63,7 @@ class Robot:
         self._data = model.createData()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Robot, (self.urdf, self.names, self.armature, self.payload)
+        return Robot, (self.urdf, self.names, self.armature, self.payload, self._weightless)
 
     def inertia(self, q: Array) -> Array:
         """Return M(q), with the armature."""
@@ -69,6 +78,13 @@ class Robot:
             return self._pin.nonLinearEffects(self._model, self._data, q, v)
         G, effects = self._G, self._pin.nonLinearEffects
         return effects(self._model, self._data, G.dot(q) + self._q0, G.dot(v)).dot(G)
+
+    def efforts(self, q: Array, v: Array, a: Array) -> Array:
+        """Return M(q) a + c(q, v) + g(q)."""
+        if self._plain:
+            return self._pin.rnea(self._model, self._data, q, v, a)
+        G, rnea = self._G, self._pin.rnea
+        return rnea(self._model, self._data, G.dot(q) + self._q0, G.dot(v), G.dot(a)).dot(G)
 
     def gravity(self, q: Array) -> Array:
         """Return g(q): the efforts that hold the robot still."""
@@ -99,6 +115,13 @@ def _with_plain_angles(text: str) -> str:
         for limit in joint.findall("limit"):
             limit.attrib = {"lower": "-1", "upper": "1", "effort": "1", "velocity": "1"}
     return tostring(robot, encoding="unicode")
+
+
+def _tip(urdf: Urdf, joints: list[UrdfJoint]) -> str:
+    """Return the last link of the joint that most of these joints carry; of equals, the last."""
+    carriers = Counter(carried.name for joint in joints for carried in urdf.beyond(joint))
+    outermost = max(reversed(joints), key=lambda joint: carriers[joint.name])
+    return urdf.beyond(outermost, rigid=True)[-1].child
 
 
 def _nearest_zero(joint: UrdfJoint) -> float:

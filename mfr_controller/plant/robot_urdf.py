@@ -56,7 +56,7 @@ class UrdfJoint:
 @dataclass(frozen=True, eq=False)
 class Urdf:
     text: str  # a URDF of the same robot, with nothing but its inertias and joints
-    masses: dict[str, float | None]  # by link; None where it has no <inertial>
+    masses: dict[str, float | None]  # by link; None where it has no <inertial>, NaN if impossible
     joints: dict[str, UrdfJoint]  # in the order of the file
 
     def beyond(self, joint: UrdfJoint, *, rigid: bool = False) -> list[UrdfJoint]:
@@ -133,7 +133,7 @@ def _named(robot: Element, tag: str) -> dict[str, Element]:
 
 
 def _link(robot: Element, name: str, given: Element) -> float | None:
-    """Copy a link into `robot`, and return its mass."""
+    """Copy a link into `robot`, and return its mass, or NaN if no body has such an inertia."""
     link, inertial = SubElement(robot, "link", name=name), given.find("inertial")
     if inertial is None:
         return None
@@ -143,10 +143,8 @@ def _link(robot: Element, name: str, given: Element) -> float | None:
         (mass,) = _copy(inertial, kept, "mass")
         xx, xy, xz, yy, yz, zz = _copy(inertial, kept, "inertia")
         moments = np.linalg.eigvalsh([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-        # Exporters round, and the placeholders that people write are often singular.
-        if mass < 0 or moments[0] < -0.1 * moments[2] - 1e-9:
-            raise InputError("its mass or a principal moment is negative. Correct its <inertial>.")
-    return mass
+    # Exporters round, and the placeholders that people write are often singular.
+    return math.nan if mass < 0 or moments[0] < -0.1 * moments[2] - 1e-9 else mass
 
 
 def _joint(robot: Element, name: str, given: Element) -> UrdfJoint:

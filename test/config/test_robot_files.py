@@ -184,3 +184,13 @@ def test_pinocchio_is_imported_only_for_a_urdf_and_its_absence_names_the_extra(m
     monkeypatch.setitem(sys.modules, "pinocchio", None)
     with pytest.raises(MfrError, match=r'pip install "\.\[robot\]"'):
         make_config(values())
+
+
+def test_an_impossible_inertia_does_not_matter_on_a_link_that_never_moves():
+    antenna = joint("mast", "base", "antenna", "fixed") + link("antenna", inertia=-1)
+    config = make_config(values(TWO_LINKS.replace("</robot>", f"{antenna}</robot>")))
+    assert config.robot.gravity(np.zeros(2)) == pytest.approx([-2 * 9.81, -9.81 / 2])
+
+
+def test_the_tip_is_beyond_the_outermost_joint_in_any_order():
+    assert make_config(values(ARM.read_text(), model_joints=["wrist", "base"])).robot.tip == "tool"

@@ -11,7 +11,6 @@ from robots import ARM, joint, link, urdf, values
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.control.regulator import Regulator
-from mfr_controller.errors import DesignError
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.controller import Controller
 from mfr_controller.runtime.supervisor import Supervisor
@@ -142,8 +141,3 @@ def test_a_pose_that_the_motors_cannot_hold_is_refused_as_a_reference():
     regulator.aim([[1.2, 0.0]], 0.0, 0.0)
     with pytest.raises(ValueError, match=r"takes u1 = -19\.62"):
         regulator.aim([[1e-6, 0.0]], 0.0, 0.0)
-
-
-def test_adapt_is_refused_by_name():
-    with pytest.raises(DesignError, match=r"controller\.adapt.*model\.urdf"):
-        design(make_config(values(controller_adapt=True)))
