@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mfr_controller.analysis.margins import Margins, Robustness
-from mfr_controller.analysis.responses import Experiments, Motion, headroom
+from mfr_controller.analysis.responses import Experiments, Motion
 from mfr_controller.analysis.stability import LONGEST_RUN, judge_stability
+from mfr_controller.analysis.workspace_poses import as_commands, largest_multiple
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import WINDOW_LAWS, Config
 from mfr_controller.control.design import Design
@@ -66,6 +67,12 @@ def measure_loop(config: Config, designed: Design, longest: int = LONGEST_RUN) -
     loads = [experiments.run(samples, load=load) for load in np.eye(m)]
     stability = judge_stability(config, designed, experiments)
 
+    largest_step = np.array([largest_multiple(config, motion.u) for motion in steps or starts])
+    starts = [Motion(x, as_commands(config, u)) for x, u in starts]
+    steps = [Motion(x, as_commands(config, u)) for x, u in steps]
+    if robustness := stability.robustness:
+        robustness = replace(robustness, noise=as_commands(config, robustness.noise.T).T)
+
     A, B = model.at()
     return LinearLoop(
         config=config,
@@ -79,12 +86,10 @@ def measure_loop(config: Config, designed: Design, longest: int = LONGEST_RUN) -
         left=np.column_stack([motion.x[deadline] for motion in starts]),
         starts=starts,
         steps=steps,
-        robustness=stability.robustness,
+        robustness=robustness,
         margins=stability.margins,
         peak_per_start=np.linalg.norm([motion.u for motion in starts], axis=0).max(axis=0),
         peak_per_step=np.array([abs(motion.u).max(axis=0) for motion in steps]).reshape(q, m).T,
         peak_per_load=np.array([abs(motion.u).max(axis=0) for motion in loads]).T,
-        largest_step=np.array(
-            [headroom(s.u, config.limits, config.friction) for s in steps or starts]
-        ),
+        largest_step=largest_step,
     )

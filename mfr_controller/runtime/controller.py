@@ -10,6 +10,8 @@ from typing import Any
 from mfr_controller.arrays import Array, finite_vector
 from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config, make_config
+from mfr_controller.config.urdf_source import anchor_urdf
+from mfr_controller.control.arm import InverseDynamics
 from mfr_controller.control.design import Design
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import InputError
@@ -49,7 +51,8 @@ class Controller:
         t : float
             The time of the sample on the model's clock. Each call is `dt` after the last.
         reference : array_like, optional
-            One value per tracked state. It starts at zero, and stays until another is given.
+            One value per tracked state. It stays until another is given. It starts at zero, or for
+            a robot from a URDF at the first pose.
         derivatives : sequence of array_like, optional
             The reference's first, second and further derivatives at t, for a target that moves.
 
@@ -65,6 +68,10 @@ class Controller:
         y = finite_vector(x, self._sensors, "The state", "measured state")
         if not math.isfinite(t):
             raise InputError(f"The time is {t}. Give a finite one.")
+        if not regulator.started and isinstance(regulator.design.input_stage, InverseDynamics):
+            # A robot's zero is an arbitrary pose, which may even lie beyond its stops.
+            track = list(regulator.design.steady_states.track)
+            regulator.hold(regulator.design.rest_near(y, t)[track], t, plan=False)
         if reference is not None:
             regulator.aim(read_reference(reference, derivatives, self._tracked), t, t)
         elif derivatives is not None:
@@ -90,6 +97,11 @@ def build_controller(system: Any, parameters: Mapping[str, Any]) -> Controller:
     """Design a controller with no file.
 
     `system` is a pair (A, B) of arrays or functions of time, or any object with `.A` and `.B`.
+    It is None if `model.urdf` gives the model.
     `parameters` has the dotted keys of a parameter file, and may hold arrays.
     """
-    return Controller(design(make_config(parameters, model=as_model(system))))
+    if "model.urdf" not in parameters:
+        return Controller(design(make_config(parameters, model=as_model(system))))
+    if system is not None:
+        raise InputError("Both a system and model.urdf are given. Pass None as the system.")
+    return Controller(design(make_config(anchor_urdf(parameters))))
