@@ -9,7 +9,7 @@ import math
 import os
 import sys
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from random import Random
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -19,7 +19,11 @@ import numpy as np
 from benchmarks.shafts import Encoder, Lie, Reading, Run, Shaft, drive
 from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, make_config
+from mfr_controller.config.setup import Setup
 from mfr_controller.control.design import Design
+from mfr_controller.runtime.faults import FaultError
+from mfr_controller.runtime.sensors.checks import SensorChecks
+from mfr_controller.runtime.sensors.thresholds import design_checks
 
 HARDSHIPS = ("fast moves", "stiction", "stall", "hard stop", "bounce", "blows")
 READINGS = ("clean", "coarse", "noisy", "filtered", "repeated", "all flaws")
@@ -106,6 +110,18 @@ def healthy_run(random: Random, motor: Motor, hardship: str, flaw: str) -> Run:
     return drive(motor.config, motor.design, shaft, encoder, references, 1.5)
 
 
+def alarm_without_model(config: Config, run: Run) -> str:
+    """Check a run again, with the thresholds that a URDF arm or an unknown motor gets."""
+    setup = Setup(**{field.name: getattr(config, field.name) for field in fields(Setup)})
+    checks, gaps = SensorChecks(design_checks(setup)), np.diff(run.stamps, prepend=0).tolist()
+    try:
+        for y, gap in zip(map(list, run.readings), gaps):
+            checks.check(y, y, gap, max(gap, config.dt))
+    except FaultError as error:
+        return str(error)
+    return ""
+
+
 def make_lie(kind: str, begins: float, dt: float, random: Random) -> Lie:
     """Return a sensor that lies from this time on, or for one sample if `kind` is a glitch."""
     first: list[Reading] = []
@@ -177,19 +193,20 @@ def faulty_run(random: Random, motor: Motor, kind: str, flaw: str) -> Outcome:
 
 
 def healthy_campaign(runs: int, seed: int) -> None:
-    alarms, bridged, samples = Counter(), Counter(), 0
+    alarms, bridged, samples = {"with the model": 0, "without it": 0}, 0, 0
     for i in range(runs):
         if i % RUNS_PER_MOTOR == 0:
             motor = draw_motor(Random(f"healthy motor {seed} {i}"))
         hardship, flaw = HARDSHIPS[i % 6], READINGS[i // 6 % 6]
         run = healthy_run(Random(f"healthy {seed} {i}"), motor, hardship, flaw)
         samples += len(run.q)
-        bridged[hardship] += run.supervisor.counts.bridged
-        if run.supervisor.fault:
-            alarms[hardship] += 1
-            print(f"False alarm in run {i}, {hardship}, {flaw}: {run.supervisor.last_fault}")
-    print(f"{runs} healthy runs: {sum(alarms.values())} faults.")
-    print(f"Of {samples} samples, {sum(bridged.values())} were bridged: {dict(+bridged)}\n")
+        bridged += run.supervisor.counts.bridged
+        found = run.supervisor.last_fault, alarm_without_model(motor.config, run)
+        for name, text in zip(alarms, found):
+            if text:
+                alarms[name] += 1
+                print(f"False alarm {name} in run {i}, {hardship}, {flaw}: {text}")
+    print(f"{runs} healthy runs. Faults: {alarms}. Bridged: {bridged} of {samples} samples.\n")
 
 
 def faulty_campaign(runs: int, seed: int) -> None:
@@ -200,19 +217,19 @@ def faulty_campaign(runs: int, seed: int) -> None:
         kind, flaw = LIES[i % len(LIES)], READINGS[i // len(LIES) % 6]
         outcome = faulty_run(Random(f"faulty {seed} {i}"), motor, kind, flaw)
         outcomes[kind].append(outcome)
-        if outcome.verdict in ("late", "missed"):
+        if outcome.verdict not in ("bridged", "stopped"):
             print(f"Run {i}, {kind}, {flaw}: {outcome}")
     print("| Lie | Runs | Longest delay (s) | Travel: median, worst (rad) | Faults |")
     for kind, own in outcomes.items():
         verdicts = ", ".join(f"{n} {name}" for name, n in Counter(o.verdict for o in own).items())
-        travel = [o.travel for o in own]
+        travel = [o.travel for o in own if o.verdict != "untold"] or [0.0]
         print(
             f"| {kind} | {verdicts} | {max(o.delay for o in own):.2f} | {np.median(travel):.2g}, "
             f"{max(travel):.3g} | {dict(Counter(o.fault for o in own if o.fault))} |"
         )
 
 
-def main(runs: int = 1000, seed: int = 0) -> None:
+def main(runs: int = 1000, seed: int = 102) -> None:
     healthy_campaign(runs, seed)
     faulty_campaign(runs, seed)
 

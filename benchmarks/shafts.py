@@ -48,9 +48,14 @@ class Shaft:
             self.v = 0.0 if self.sliding and after * v < 0 else after
             self.q += h * (v + self.v) / 2
             if not low <= self.q <= high:
-                # A rebound that the motor undoes within a substep is no motion.
-                rebounds = self.bounce * abs(self.v) > h * abs(self.gain * net)
-                self.q, self.v = min(max(self.q, low), high), -self.bounce * self.v * rebounds
+                self._rebound(min(max(self.q, low), high), self.gain * net, h)
+
+    def _rebound(self, stop: float, acceleration: float, h: float) -> None:
+        # Take off the speed that was gained beyond the stop, or the shaft would bounce for ever.
+        square = self.v**2 - 2 * max(acceleration * (self.q - stop), 0.0)
+        speed = self.bounce * math.sqrt(max(square, 0.0))
+        rests = speed < h * abs(acceleration)  # the motor undoes such a rebound within a substep
+        self.q, self.v = stop, 0.0 if rests else math.copysign(speed, stop - self.q)
 
 
 @dataclass

@@ -1,54 +1,74 @@
-"""A million steps of the supervisor with faults injected: memory must stay flat."""
+"""A million steps with every kind of fault: commands stay within limits, and memory stays flat.
+
+Run `python -m benchmarks.soak [STEPS [SEED]]`.
+"""
 
 from __future__ import annotations
 
+import gc
+import math
 import os
-import tracemalloc
+import sys
+from collections import Counter
+from random import Random
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import numpy as np
-
+from benchmarks.faults import LIES, make_lie
+from benchmarks.shafts import Encoder, Shaft
 from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config
-from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.supervisor import Supervisor
 
-STEPS = 1_000_000
+EPISODE = 500  # steps; each has one lie, and ends with a reset if a fault has latched
 
 
-def main() -> None:
-    config = load_config("servo", {"controller.delay": 0.003})
-    supervisor = Supervisor(BumplessRegulator(design(config)), config, lambda _: None)
-    A, B, _ = SampledModel(config.model, config.dt).step()
-    random = np.random.default_rng(0)
-    x, u, clock, silent, worst = np.zeros(2), np.zeros(1), 1.0, 0, 0.0
-    tracemalloc.start()
-    for k in range(1, STEPS + 1):
-        x, now, clock, chance = A @ x + B @ u, k * config.dt, clock + config.dt, random.random()
-        y, stamp = x, clock + random.uniform(-0.2, 0.2) * config.dt
+def memory() -> tuple[int, int]:
+    """Return Python's allocated blocks, and the resident kB, which include NumPy's arrays."""
+    gc.collect()
+    with open("/proc/self/statm") as file:
+        pages = int(file.read().split()[1])
+    return sys.getallocatedblocks(), pages * os.sysconf("SC_PAGESIZE") // 1024
+
+
+def main(steps: int = 1_000_000, seed: int = 0) -> None:
+    config = load_config("servo", {"controller.delay": 0.003, "safety.stop": "hold"})
+    source = BumplessRegulator(design(config), hold=True)
+    supervisor, dt, random = Supervisor(source, config, lambda _: None), config.dt, Random(seed)
+    shaft, encoder = Shaft(10, 50, load=2), Encoder(count=math.tau / 4096, jitter=0.2, seed=seed)
+    u, offset, silent, bad, faults = 0.0, 1.0, 0, 0, Counter()
+    for k in range(steps):
+        now, chance = k * dt, random.random()
+        if k % EPISODE == 0:
+            if supervisor.fault:
+                faults[supervisor.fault.name] += 1
+                supervisor.reset()
+            supervisor.reference([shaft.q + random.uniform(-20, 20)], now)
+            lie = make_lie(random.choice(LIES), now + random.uniform(0.1, 0.7), dt, random)
+        y, stamp = lie(now, *encoder.read(shaft, dt)), encoder.stamp(now + offset, dt)
         if chance < 1e-4:
             silent = 100  # long enough for the watchdog
         elif chance < 2e-4:
-            clock -= 0.5
+            offset -= 0.5
         elif chance < 2e-3:
-            supervisor.reference([random.choice([np.nan, random.normal(scale=10)])], now)
+            supervisor.reference([random.choice([math.nan, 1e300, shaft.q])], now)
         elif chance < 0.01:
-            y = [np.nan, np.inf]
+            y = random.choice([(math.nan, math.inf), (1e25, -1e25), (1e300, 0.0)])
         elif chance < 0.02:
-            stamp -= config.dt
+            stamp -= random.choice([1, 5]) * dt
         silent = max(silent - 1, 0)
         lost = silent or chance > 0.95
         command = supervisor.poll(now) if lost else supervisor.sample(y, round(stamp * 1e9), now)
-        u = u if command is None else command
-        worst = np.maximum(worst, abs(u[0]))
-        if k == STEPS // 10:
-            early = tracemalloc.get_traced_memory()[0]
-    late = tracemalloc.get_traced_memory()[0]
-    print(f"{supervisor.counts}; the largest command was {worst:g}")
-    print(f"Memory taken since the start: {early} bytes at step {STEPS // 10}, {late} at the end")
+        u = u if command is None else float(command[0])
+        bad += not abs(u) <= config.limits.u_max[0]
+        shaft.advance(u, now, dt)
+        if k == steps // 10:
+            early = memory()
+    print(f"{supervisor.counts}\nFaults: {dict(faults)}")
+    print(f"{bad} commands were not finite, or beyond their limits.")
+    print(f"Memory in blocks and resident kB: {early} after a tenth, {memory()} at the end.")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

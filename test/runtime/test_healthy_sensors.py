@@ -12,6 +12,8 @@ from runtime.rig import JOINT
 from benchmarks import faults
 from benchmarks.shafts import Encoder, Shaft, drive
 from mfr_controller.config.design import design
+from mfr_controller.runtime.sensors.checks import SensorChecks
+from mfr_controller.runtime.sensors.thresholds import design_checks
 
 COUNT = math.tau / 4096
 SHAFTS = {
@@ -63,3 +65,17 @@ def test_random_motors_raise_no_alarm(seed):
     for hardship in faults.HARDSHIPS:
         run = faults.healthy_run(random, motor, hardship, random.choice(faults.READINGS))
         assert run.supervisor.last_fault == ""
+
+
+@pytest.mark.parametrize("speed", [0.0, 0.3])
+@pytest.mark.parametrize(("dt", "lag"), [(0.02, 1e-9), (0.02, 0.03), (0.004, 0.03)])
+def test_a_noisy_speed_raises_no_alarm_in_a_long_rest_or_crawl(dt, lag, speed):
+    """The noise is 1 rad/s before its filter, on a motor whose top speed is 30."""
+    config = configure(JOINT, {"controller.dt": dt, "controller.window": 0.2})
+    checks, shaft = SensorChecks(design_checks(config)), Shaft(0, 0, q=1, v=speed)
+    encoder = Encoder(count=COUNT, v_noise=1, lag=lag)
+    for _ in range(15_000):
+        y = list(encoder.read(shaft, dt))
+        checks.check(y, y, dt, dt)
+        shaft.q += speed * dt
+    assert checks.suspect == ""

@@ -95,6 +95,14 @@ def test_lasting_zeros_are_a_fault(measured):
     assert rig.supervisor.fault is Fault.ZEROS and "driver has restarted" in rig.said[-1]
 
 
+def test_zeros_are_a_fault_just_after_a_fast_shaft_has_passed_zero():
+    rig = Rig(JOINT, {}, [-20, 0])
+    rig.aim(50.0)
+    while rig.x[0] < 1:
+        rig.run(0.02)
+    assert until_fault(rig, np.zeros_like) < 0.07 and rig.supervisor.fault is Fault.ZEROS
+
+
 @pytest.mark.parametrize("measured", [None, ["x1"]])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_counter_that_overflows_is_unwrapped_or_else_a_fault_that_says_how(sign, measured):

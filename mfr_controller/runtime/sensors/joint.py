@@ -85,8 +85,10 @@ class JointCheck:
         if limits.velocity is None:
             return SOUND
 
-        if self._frozen >= limits.frozen_after and (
-            abs(v) * limits.frozen_after > limits.least + 2 * self._count
+        if (
+            self._frozen >= limits.frozen_after
+            and abs(v) * limits.frozen_after > limits.least
+            and abs(v) * self._frozen > limits.least + 2 * self._count
         ):
             self.fault, self.value = Fault.FROZEN, v
             return FAULT
@@ -138,6 +140,8 @@ class JointCheck:
         if blank and self._strikes and step == self._suspect:
             return 0.0  # waiting does not excuse zeros that stay
         reach = 2 * (max(abs(v), abs(self._v), abs(self._rate)) * time + abs(self._unseen))
+        if blank and step * self._v < 0 and step * self._rate < 0:
+            reach /= 4  # it was moving away from zero
         if limits.velocity is None:
             reach += 2 * abs(self._rate) * min(self._still, limits.lag)  # a repeated reading
             reach += 0.5 * limits.acceleration * span * time
@@ -147,7 +151,9 @@ class JointCheck:
             # A filtered or repeated velocity shows only a part of a sudden change at first.
             change = v - self._v if step > 0 else self._v - v
             reach += 0.5 * limits.acceleration * span * time + max(change, 0.0) * limits.lag
-        slack = limits.least + 4 * self._count + 10 * self._q_noise
+        # Noise seldom makes two readings exactly zero at once.
+        noise = (5 if blank and limits.velocity is not None else 10) * self._q_noise
+        slack = limits.least + 4 * self._count + noise
         if not self._changes:
             slack = limits.coarsest
         return min(reach, limits.top_speed * (time + min(self._still, limits.lag))) + slack
@@ -179,8 +185,9 @@ class JointCheck:
         """Time how long the two sums of travel disagree. Agreement in real motion clears that."""
         limits, size = self.thresholds, max(abs(by_q), abs(by_v))
         # A sensor that lies inflates what is learnt from it, so only so much is put down to that.
-        real = limits.least + min(self._count + 2 * self._q_noise, 0.75 * limits.ceiling)
-        real += min(0.4 * self._v_noise * limits.memory, 0.5 * limits.ceiling)
+        noise = self._v_noise * limits.memory
+        flaws = max(self._count + 2 * self._q_noise, min(noise, 0.15 * limits.ceiling))
+        real = limits.least + min(flaws, 0.75 * limits.ceiling)
         alike = size < _RATIO * min(abs(by_q), abs(by_v))
         agree = alike and by_q * by_v > 0
         peak = self._worst * (1 - time / (12 * limits.memory + time)) if self._doubt else 0.0
@@ -197,7 +204,9 @@ class JointCheck:
         # A filtered velocity trails the shaft as the sums do, so it may match `by_q` as it is.
         if by_q and 0.5 < self._v * limits.memory / by_q < 2:
             return SOUND
-        self._doubt += min(time, limits.memory)
+        # Noise on the velocity passes `real` now and then, so a faint disagreement counts for less.
+        clear = min(size / (limits.least + min(8 * noise, 0.3 * limits.ceiling)), 1.0)
+        self._doubt += clear * clear * min(time, limits.memory)
         if self._doubt < limits.patience or size < self._worst / 3:
             return SOUND
         if self._still >= limits.patience or not by_q:

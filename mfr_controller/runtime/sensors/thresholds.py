@@ -103,7 +103,7 @@ def _joint(setup: Setup, q: int, v: int | None) -> JointThresholds:
     if push:
         # An encoder is of no use if full input takes over a twelfth of the window to move it by
         # one count. From rest, q(t) ≈ push·t² / (2 + damping·t).
-        t = max((getattr(setup, "window", None) or 0.0) / 12, 0.02)
+        t = max((getattr(setup, "window", None) or 0.0) / 12, 1 / 30)
         coarsest = push * t**2 / (2 + damping * t)
         ceiling = 4 * coarsest
     if setup.signals.joints:  # JointState is in rad or m
