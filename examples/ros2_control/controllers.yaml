@@ -1,10 +1,5 @@
-# Parameters for the controller manager that drives the joint in motor.urdf.
-# Start both controllers with
-#
-#   ros2 run controller_manager spawner joint_state_broadcaster motor_controller
-#
-# The state then appears on /joint_states, and the motor takes its effort from
-# /motor_controller/commands: remap the `commands` topic of mfr_node to that.
+# The controller manager's file. It publishes the state on /joint_states, and passes the efforts on
+# /motor_controller/commands to the hardware.
 #
 # motor_controller holds its last command for ever. If the sender is killed or its host fails,
 # only a watchdog in the motor's driver can stop the motor.
@@ -20,5 +15,5 @@ controller_manager:
 
 motor_controller:
   ros__parameters:
-    joints: [motor]
+    joints: [motor]  # in the order of the model's inputs, since commands carry no names
     interface_name: effort
