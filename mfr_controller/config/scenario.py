@@ -13,6 +13,7 @@ from mfr_controller.config.robot import TrueRobot, read_true_robot
 from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
 from mfr_controller.config.signals import Signals
 from mfr_controller.config.values import Values
+from mfr_controller.config.waypoints import Route, read_route
 from mfr_controller.errors import InputError
 from mfr_controller.motion.following import MOST_ORDERS
 from mfr_controller.plant.friction import Friction
@@ -29,7 +30,7 @@ class Scenario:
     friction: Friction
     x0: Array
     steps: int  # a run has one more sample than this, since both ends count
-    reference: Matrix | None
+    reference: Matrix | Route | None
     derivatives: int  # how many are sent with the reference
     reference_period: float  # zero sends it whenever it changes
     disturbance: Matrix
@@ -63,16 +64,27 @@ def read_scenario(
         )
         plant = LinearModel(A, B, model.dt, model.states)
 
+    x0 = np.ravel(values.signal("simulation.x0", n, "state", ())())
+    start = x0[list(signals.track)]
+    route = read_route(values, start) if "simulation.waypoints" in values else None
+
     most = min(MAX_RUN_STEPS, MAX_RUN_VALUES // (n + m))
-    duration = values.number("simulation.duration", min(5 * window if window else 10, most * dt))
+    usual = (route.ends if route else 0.0) + (5 * window if window else 10)
+    duration = values.number("simulation.duration", min(usual, most * dt))
     if not 0.5 < duration / dt < most + 0.5:
         raise InputError(
             f"simulation.duration is {duration / dt:.3g} steps of Δt. Make it 1 to {most} steps."
         )
 
-    reference = None
+    reference: Matrix | Route | None = None
     if signals.track:
         reference = values.signal("simulation.reference", len(signals.track), "tracked state")
+        # A robot's reference is its starting pose by default, which asks for no motion.
+        idle = reference.constant and np.array_equal(reference().ravel(), start)
+        if route and "simulation.reference" in values and not idle:
+            raise InputError(
+                "simulation.reference and simulation.waypoints are both set. Keep one."
+            )
     elif "simulation.reference" in values:
         raise InputError(
             "simulation.reference is set, but no state follows it. Name one in controller.track."
@@ -93,9 +105,9 @@ def read_scenario(
         robot=read_true_robot(values, robot),
         delay=read_delay(values, "simulation.delay", model, dt, delay),
         friction=read_friction(values, "simulation", model, friction),
-        x0=np.ravel(values.signal("simulation.x0", n, "state", ())()),
+        x0=x0,
         steps=round(duration / dt),
-        reference=reference,
+        reference=route or reference,
         derivatives=derivatives,
         reference_period=values.number("simulation.reference_period", dt * streamed),
         disturbance=values.signal("simulation.disturbance", n, "state"),

@@ -93,9 +93,9 @@ _ALL = (
     _P("controller.observer_window", "number", "s", None,
        "The observer's window, for states without a sensor. By default half of T.", live=True),
     _P("controller.smooth", "boolean", "", False,
-       "Give the exact law kernels that are stiffer against loads, pass on less noise, and have a "
-       "constant cost when exported as C. The model must be constant. Other laws ignore it.",
-       live=True),
+       "Give the exact law kernels that are stiffer against loads and have a constant cost when "
+       "exported as C. The model must be constant. Other laws ignore it, and the check warns of "
+       "that.", live=True),
     _P("controller.adapt", "boolean", "", False,
        "Learn each joint's inertia while it moves, and scale the command to it. For independent "
        "joints or speed loops, under the exact law. Other laws ignore it.", live=True),

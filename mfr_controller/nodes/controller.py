@@ -17,8 +17,10 @@ from mfr_controller.nodes.retuning import Retuning
 from mfr_controller.nodes.settled import SettledTopic
 from mfr_controller.nodes.telemetry import Telemetry
 from mfr_controller.nodes.topics import RELIABLE
+from mfr_controller.nodes.trajectories import TrajectoryPorts
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.command_source import CommandSource
+from mfr_controller.runtime.trajectory_adapter import TrajectoryAdapter
 
 
 class MfrNode(CommandNode):
@@ -26,6 +28,7 @@ class MfrNode(CommandNode):
 
     NAME = "mfr_node"
     FIXED: ClassVar[dict[str, Any]] = {}
+    adapter: TrajectoryAdapter
 
     def __init__(self, start: Start) -> None:
         super().__init__(self.NAME, start, "model.A")
@@ -43,12 +46,26 @@ class MfrNode(CommandNode):
         return self._control, config
 
     def connect(self, setup: Setup) -> None:
+        self.adapter = TrajectoryAdapter(self.supervisor, self._control, self.warn)
         super().connect(setup)
         self._references = OrderInbox(
             self, Float64MultiArray, "reference", self._on_reference, RELIABLE
         )
         self._telemetry = Telemetry(self, setup)
         self.settled = SettledTopic(self, setup.dt, self._is_settled)
+        self._trajectories = TrajectoryPorts(self, self.adapter)
+        self._undo.append((TrajectoryPorts.close, self._trajectories))
+
+    def on_deactivate(self, state: Any) -> Any:
+        self.adapter.abort("The controller was deactivated.")
+        return super().on_deactivate(state)
+
+    def finish(self, executor: Any) -> None:
+        if self.configured:
+            self.adapter.abort("The controller has shut down.")
+        super().finish(executor)
+        if self.configured:
+            self._trajectories.close()
 
     def retune(self, approved: Approved) -> None:
         """Pass to another design of the same plant."""
@@ -58,6 +75,7 @@ class MfrNode(CommandNode):
         self.publish_parameters()
 
     def after_send(self, command: Array) -> None:
+        self._trajectories.step()
         if controlling := self._is_controlling():
             self.settled.step()
         else:
@@ -67,10 +85,13 @@ class MfrNode(CommandNode):
 
     def figures(self) -> dict[str, Any]:
         estimates = self._control.regulator.estimates()
-        return {
+        figures = {
             f"{name} estimate": ", ".join(f"{value:.4g}" for value in values)
             for name, values in estimates.items()
         }
+        if outcome := self.adapter.last_outcome:
+            figures["last trajectory"] = outcome
+        return figures
 
     def report(self) -> None:
         super().report()
@@ -90,6 +111,7 @@ class MfrNode(CommandNode):
 
     def _on_reference(self, message: Any) -> None:
         if self.active:
+            self._trajectories.look_for_recorder()
             self.send(self.adapter.reference(message, time.monotonic()))
             self.settled.update()
 

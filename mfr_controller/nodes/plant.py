@@ -14,7 +14,8 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
 
 from mfr_controller.arrays import LARGEST, Array
 from mfr_controller.config.load import make_config
@@ -22,9 +23,10 @@ from mfr_controller.errors import InputError, located
 from mfr_controller.logs.output import check_writable
 from mfr_controller.nodes import topics
 from mfr_controller.nodes.parameters import Start, declare
+from mfr_controller.runtime.journal import read_entry
 from mfr_controller.runtime.tags import Tag, read_tag
 from mfr_controller.simulation.plant import SimulatedPlant
-from mfr_controller.simulation.references import ReferenceSchedule
+from mfr_controller.simulation.references import TRAJECTORY_STEP, ReferenceSchedule
 
 _RESEND_AFTER = 0.25  # seconds; what is published before discovery is complete is lost
 _FREE_PATIENCE = 10.0  # seconds that a free-running plant waits for a controller
@@ -57,8 +59,13 @@ class PlantNode(Node):
             topics.state_type(setup), setup.signals.state_topic, deep
         )
         self._outputs = [self._states]
-        if setup.signals.track:
+        self._overruled = False  # whether someone else has told the controller where to go
+        if self._references.waypoints is not None:
+            self._outputs.append(self.create_publisher(JointTrajectory, "joint_trajectory", deep))
+        elif setup.signals.track:
             self._outputs.append(self.create_publisher(Float64MultiArray, "reference", deep))
+            if not (scenario.lockstep or scenario.reference_period):
+                self.create_subscription(String, "journal", self._on_journal, topics.RELIABLE)
         self._state = topics.ArrayMessage(len(setup.signals.measured))
         self.create_subscription(
             topics.command_type(setup), "commands", self._on_command, topics.HEAR_ALL
@@ -106,7 +113,9 @@ class PlantNode(Node):
         if now - self._reported > 1 and self._began is not None:
             self._reported = now
             self.get_logger().info(f"Step {plant.index} of {len(plant.times)}.")
-            if not self._scenario.lockstep and not plant.finished:
+            if self._references.waypoints is None and not (
+                self._scenario.lockstep or plant.finished or self._overruled
+            ):
                 self._publish_reference(again=True)  # for a controller that joins or restarts
         elif now - self._reported > 5:
             self._reported = now
@@ -119,6 +128,12 @@ class PlantNode(Node):
             return False
         heard = self._states.get_subscription_count() > bool(recorder)
         return heard or (not self._scenario.lockstep and now - self._born > _FREE_PATIENCE)
+
+    def _on_journal(self, message: Any) -> None:
+        """Stop repeating a setpoint once another has been taken, or it would undo that one."""
+        if (entry := read_entry(message.data)) is not None:
+            ours = self._references.values[self._references.due].tolist()
+            self._overruled |= entry.kind != "reference" or entry.rows[0] not in ours
 
     def _on_command(self, message: Any) -> None:
         setup, now = self._setup, time.monotonic()
@@ -170,10 +185,16 @@ class PlantNode(Node):
 
     def _publish_reference(self, *, again: bool = False) -> None:
         plant, k = self._plant, self._plant.index
-        if self._references.due[k] and self._reference_stamp != plant.stamp(k):
+        waypoints = self._references.waypoints
+        due = self._references.due[k] if waypoints is None else k == TRAJECTORY_STEP
+        if due and self._reference_stamp != plant.stamp(k):
             self._reference_stamp = plant.stamp(k)
             tag = Tag(self._reference_stamp, self._scenario.lockstep)
-            self._reference = topics.reference_message(*self._references.at(k), tag)
+            if waypoints is None:
+                self._reference = topics.reference_message(*self._references.at(k), tag)
+            else:
+                joints = self._setup.trajectory.joints
+                self._reference = topics.trajectory_message(waypoints, joints, plant.stamp(0), tag)
             self._outputs[1].publish(self._reference)
         elif again and self._tag and self._reference is not None:
             self._outputs[1].publish(self._reference)

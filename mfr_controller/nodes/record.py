@@ -11,14 +11,22 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
 
 from mfr_controller.errors import InputError
 from mfr_controller.logs.bags.reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STRING
 from mfr_controller.logs.bags.writer import BagWriter
 from mfr_controller.nodes.parameters import Start
 from mfr_controller.nodes.recording import RECORDED
+from mfr_controller.runtime.trajectory_message import JOINT_TRAJECTORY
 
-_TYPES = {JOINT_STATE: JointState, FLOAT_ARRAY: Float64MultiArray, FLOAT: Float64, STRING: String}
+_TYPES = {
+    JOINT_STATE: JointState,
+    FLOAT_ARRAY: Float64MultiArray,
+    FLOAT: Float64,
+    STRING: String,
+    JOINT_TRAJECTORY: JointTrajectory,
+}
 _TOPICS = ("joint_states", "state", "commands", *RECORDED)
 _DRAIN_PAUSE = 0.05  # seconds
 _QUIET_ROUNDS, _MOST_ROUNDS = 6, 60
@@ -57,10 +65,10 @@ class RecordNode(Node):
     def _discover(self) -> None:
         for name in list(self._waiting):
             topic = self.resolve_topic_name(name)
-            # A controller's subscription announces a reference long before anyone sends one.
+            # A controller's subscription announces its orders long before anyone sends one.
             publishers = self.get_publishers_info_by_topic(topic)
             ends = publishers or self.get_subscriptions_info_by_topic(topic) * name.endswith(
-                "reference"
+                ("reference", "joint_trajectory")
             )
             if not ends or ends[0].topic_type not in _TYPES:
                 continue

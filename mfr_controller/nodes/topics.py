@@ -9,9 +9,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, MultiArrayDimension
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.setup import Setup
+from mfr_controller.motion.trajectory import Waypoints
 from mfr_controller.runtime.tags import Tag
 
 # A best-effort subscriber hears every publisher, and a reliable publisher reaches every subscriber.
@@ -63,6 +65,19 @@ def reference_message(values: Array, derivatives: Array | None, tag: Tag | None 
     dimensions.append(MultiArrayDimension(size=q, stride=q))
     dimensions[0].label = "" if tag is None else str(tag)
     message.layout.dim = dimensions
+    return message
+
+
+def trajectory_message(waypoints: Waypoints, joints: tuple[str, ...], stamp: int, tag: Tag) -> Any:
+    """Return the waypoints as a trajectory that starts at `stamp`, in nanoseconds."""
+    message = JointTrajectory(joint_names=list(joints))
+    message.header.frame_id = str(tag)
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+    for time, rows, orders in zip(waypoints.times.tolist(), waypoints.values, waypoints.orders):
+        fields = zip(("positions", "velocities", "accelerations"), rows[:orders].tolist())
+        point = JointTrajectoryPoint(**dict(fields))
+        point.time_from_start.sec, point.time_from_start.nanosec = divmod(round(time * 1e9), 10**9)
+        message.points.append(point)
     return message
 
 

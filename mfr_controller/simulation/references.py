@@ -8,9 +8,15 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.scenario import Scenario
+from mfr_controller.config.waypoints import Route
 from mfr_controller.errors import InputError
 from mfr_controller.modulation.derivatives import differentiate
+from mfr_controller.motion.trajectory import Waypoints
 from mfr_controller.text.expressions import Expression
+from mfr_controller.text.matrices import Matrix
+
+# A trajectory leads off from the controller's state, so it is sent once control has started.
+TRAJECTORY_STEP = 1
 
 
 class ReferenceSchedule:
@@ -20,11 +26,15 @@ class ReferenceSchedule:
         self.values = np.empty((len(times), 0))  # by step and tracked state
         self.derivatives: Array | None = None  # by step, order and tracked state
         self.due: Array = np.zeros(len(times), bool)
+        self.waypoints: Waypoints | None = None  # from t = 0, sent in place of any reference
         if scenario.reference is None:
             return
         self.values = scenario.reference.sample(times)[..., 0]
+        if isinstance(scenario.reference, Route):
+            self.waypoints = scenario.reference.waypoints
+            return
         if scenario.derivatives:
-            self.derivatives = _derivatives(scenario, times)
+            self.derivatives = _derivatives(scenario.reference, scenario.derivatives, times)
         if scenario.reference_period:
             periods = np.floor(times / scenario.reference_period + 1e-9)
             self.due = np.diff(periods, prepend=-1) > 0
@@ -36,9 +46,8 @@ class ReferenceSchedule:
         return self.values[k], None if self.derivatives is None else self.derivatives[k]
 
 
-def _derivatives(scenario: Scenario, times: Array) -> Array:
-    assert scenario.reference is not None
-    orders, entries = range(1, scenario.derivatives + 1), scenario.reference.rows
+def _derivatives(reference: Matrix, count: int, times: Array) -> Array:
+    orders, entries = range(1, count + 1), reference.rows
     after_the_run = float(times[-1]) + 1
     found = np.array([
         [differentiate(_in_tau(entry), times, after_the_run, order) for (entry,) in entries]

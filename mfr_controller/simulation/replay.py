@@ -14,9 +14,12 @@ from mfr_controller.config.load import Config
 from mfr_controller.errors import InputError
 from mfr_controller.logs.bags.session import Session
 from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.journal import Entry
+from mfr_controller.runtime.message_adapter import Reply
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import read_tag
+from mfr_controller.runtime.trajectory_adapter import Order, TrajectoryAdapter
+from mfr_controller.runtime.trajectory_goal import Asked
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +34,15 @@ class Replay:
 
 
 def replay(session: Session, config: Config) -> Replay:
-    """Run the recorded states and references through a controller, in open loop."""
+    """Run the recorded states, references and trajectories through a controller, in open loop."""
     warnings: list[str] = []
     source = BumplessRegulator(design(config), hold=config.safety.hold)
     supervisor = Supervisor(source, config, warnings.append)
-    adapter = MessageAdapter(supervisor, require_limit=False)
+    adapter = TrajectoryAdapter(supervisor, source, warnings.append, require_limit=False)
     rows: list[tuple[float, float, Any, Array, Array]] = []
 
     def keep(command: Array | None, now: float, tag: Any = None) -> None:
+        adapter.follower.step()
         repeated = tag and rows and tag == rows[-1][2]
         if command is not None and not repeated:
             x = source.regulator.x if supervisor.running else np.full(config.model.n, np.nan)
@@ -50,9 +54,15 @@ def replay(session: Session, config: Config) -> Replay:
         while tick is not None and tick <= now:
             keep(supervisor.tick(round(tick * 1e9), tick), tick)
             tick = None if supervisor.timed_out or supervisor.fault else tick + config.dt
-        reply = (adapter.state if is_state else adapter.reference)(message, now)
+        if is_state:
+            reply = adapter.state(message, now)
+        else:
+            reply = _order(adapter, message, now, session, warnings)
         if reply is not None:
             keep(reply.command, now, reply.tag)
+        while adapter.busy:
+            if (reply := adapter.work(now, session.origin + round(now * 1e9))) is not None:
+                keep(reply.command, now, reply.tag)
         if timer and is_state and tick is None:
             tick = now
     if not rows:
@@ -63,6 +73,29 @@ def replay(session: Session, config: Config) -> Replay:
     times, t, tags, x, u = zip(*rows)
     recorded = _recorded(session, np.array(times), tags, config.signals.inputs, warnings)
     return Replay(np.array(t), np.array(x), np.array(u), recorded, list(dict.fromkeys(warnings)))
+
+
+def _order(
+    adapter: TrajectoryAdapter, message: Any, now: float, session: Session, warnings: list[str]
+) -> Reply | None:
+    """Pass on a reference, a trajectory or an entry of the journal."""
+    if isinstance(message, bytes):
+        adapter.submit(Order(message), now)
+    elif not isinstance(message, Entry):
+        return adapter.reference(message, now)
+    elif message.kind == "reference":
+        adapter.repeat_reference(message, now)
+    elif message.kind == "cancel":
+        adapter.cancel()
+    elif message.checksum in session.trajectories:
+        asked = None if message.asked is None else Asked(*message.asked)
+        adapter.submit(Order(session.trajectories[message.checksum], asked, lead=message.lead), now)
+    else:
+        warnings.append(
+            f"The node took a trajectory at {now:.3f} s that is not in the bag. "
+            "Record joint_trajectory and journal/goals too."
+        )
+    return None
 
 
 def _from_first_command(session: Session, warnings: list[str]) -> list[tuple[float, bool, Any]]:

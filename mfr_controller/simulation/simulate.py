@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,11 +15,17 @@ from mfr_controller.control.reach import require_reach
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import located
 from mfr_controller.motion.target import Target
+from mfr_controller.motion.trajectory import Waypoints
+from mfr_controller.motion.trajectory_extent import measure_extent
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.protection import Bounds
 from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.trajectories import TrajectoryFollower
+from mfr_controller.runtime.trajectory_goal import Outcome
+from mfr_controller.runtime.trajectory_message import Code, Trajectory, finish
+from mfr_controller.simulation.injection import FaultMarks
 from mfr_controller.simulation.plant import SimulatedPlant
-from mfr_controller.simulation.references import ReferenceSchedule
+from mfr_controller.simulation.references import TRAJECTORY_STEP, ReferenceSchedule
 from mfr_controller.simulation.trace import Trace
 
 
@@ -31,6 +37,7 @@ class SimulationResult:
     plan: Array | None  # the target state at each sample, where a plan or a path gave one
     estimates: dict[str, Array]  # what the controller had learnt, by sample and input
     failure: str  # why the run ended early or in a fault, or ""
+    marks: Sequence[tuple[float, str]] = ()  # when each rehearsed fault began, and was caught
 
 
 class Simulation:
@@ -54,6 +61,12 @@ class Simulation:
         self._targets: list[Target] = []
         self._estimates: list[dict[str, Array]] = []
         self._predicted: Array | None = None
+        self._faults = FaultMarks(config.scenario.injections, config.dt)
+        self._follower: TrajectoryFollower | None = None
+        self._aborted = ""
+        if references.waypoints is not None:
+            self._follower = TrajectoryFollower(self._supervisor, self._source)
+            self._try_trajectory(references.waypoints, designed)
 
     @property
     def regulator(self) -> Regulator:
@@ -85,9 +98,17 @@ class Simulation:
         if k in self._moves:
             values, derivatives = self._references.at(k)
             supervisor.reference(values, 0.0, derivatives)
+        follower = self._follower
+        if follower and k == TRAJECTORY_STEP and not follower.obstacle():
+            self._begin_trajectory(follower, self._ended)
         command = supervisor.sample(y, plant.stamp(k), 0.0, lockstep=True)
+        if follower:
+            follower.step()
+        if self._faults.marks:
+            self._faults.note(k, supervisor)
         if (
             k == 0
+            and not follower
             and not regulator.motion.active
             and (transient := regulator.design.law.transient()) is not None
         ):
@@ -100,9 +121,33 @@ class Simulation:
                 self._errors.append(error)
         return supervisor.command if command is None else command
 
+    def _try_trajectory(self, waypoints: Waypoints, designed: Design) -> None:
+        """Offer the waypoints to a spare controller, so that a refusal comes before the run."""
+        config, extent = self._config, finish(measure_extent(waypoints))
+        named = np.ones(extent.shape[2], bool)
+        self._trajectory = Trajectory(self._plant.stamp(0), waypoints, extent, named)
+        source = BumplessRegulator(designed)
+        supervisor = Supervisor(source, config, lambda _: None)
+        supervisor.sample(self._plant.measure(), self._plant.stamp(0), 0.0, lockstep=True)
+        if not (follower := TrajectoryFollower(supervisor, source)).obstacle():
+            self._begin_trajectory(follower, lambda _: None)
+
+    def _begin_trajectory(
+        self, follower: TrajectoryFollower, done: Callable[[Outcome], None]
+    ) -> None:
+        trajectory, tolerances = self._trajectory, self._config.trajectory.tolerances
+        with located(f"{self._config.source}simulation.waypoints: "):
+            follower.begin(trajectory, follower.lead(trajectory, 0.0), tolerances, done)
+
+    def _ended(self, outcome: Outcome) -> None:
+        if outcome.code is not Code.SUCCESSFUL:
+            t, reason = self._supervisor.t, outcome.text.removesuffix(".")
+            self._aborted = f"the trajectory was aborted at t = {t:g} s. {reason}"
+
     def _result(self, trace: Trace, failure: str) -> SimulationResult:
         if len(self._errors) == len(trace.t):
             trace = replace(trace, e=np.array(self._errors))
+        failure = failure or self._aborted
         if self._supervisor.fault:
             t, reason = self._supervisor.t, self._supervisor.last_fault.removesuffix(".")
             failure = f"a fault latched at t = {t:g} s: {reason}"
@@ -111,7 +156,13 @@ class Simulation:
             for name, first in next(iter(self._estimates), {}).items()
         }
         return SimulationResult(
-            self._config, trace, self._predicted, self._plan(), estimates, failure
+            self._config,
+            trace,
+            self._predicted,
+            self._plan(),
+            estimates,
+            failure,
+            self._faults.marks,
         )
 
     def _plan(self) -> Array | None:

@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from bisect import bisect_right
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from mfr_controller.logs.bags.columns import choose_topics, sibling
 from mfr_controller.logs.bags.reader import FLOAT_ARRAY, JOINT_STATE, STRING, Bag, last_part
-from mfr_controller.runtime.tags import read_tag
+from mfr_controller.runtime.journal import Entry, read_entry
+from mfr_controller.runtime.tags import Tag, read_tag
+from mfr_controller.runtime.trajectory_message import (
+    JOINT_TRAJECTORY,
+    checksum,
+    finish,
+    trajectory_tag,
+)
+
+_SAME_SAMPLE = 0.1  # seconds within which the parts of one sample are received
+
+# A time, whether the message is a state, and the message. One that is no state is a reference, a
+# serialised trajectory or an entry of the journal.
+Event = tuple[float, bool, Any]
 
 
 @dataclass(frozen=True)
@@ -18,6 +32,9 @@ class Topics:
     command: str | None
     reference: str | None
     parameters: str | None
+    trajectory: str | None = None
+    journal: str | None = None
+    goals: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +44,13 @@ class Session:
     path: Path
     state_topic: str
     joints: bool
-    events: list[tuple[float, bool, Any]]  # time, whether a state or a reference, message
+    events: list[Event]
     commands: list[tuple[float, Any]]
     parameters: list[str]  # the texts of the parameter files in force, in turn
     lockstep: bool
     notes: list[str]
+    trajectories: dict[int, bytes] = field(default_factory=dict)  # by the journal's checksum
+    origin: int = 0  # the recorder's clock at time zero, in nanoseconds
 
 
 def find_topics(
@@ -45,6 +64,8 @@ def find_topics(
         own = sibling(state, name)
         return own if own in found else found[0] if len(found) == 1 else None
 
+    journal = beside("journal", STRING)
+    goals = f"{journal}/goals"
     if reference is not None:
         reference = bag.find(FLOAT_ARRAY, reference, "--reference-topic")
     return Topics(
@@ -53,34 +74,102 @@ def find_topics(
         command,
         reference or beside("reference", FLOAT_ARRAY),
         beside("parameters", STRING),
+        beside("joint_trajectory", JOINT_TRAJECTORY),
+        journal,
+        goals if goals in bag.topics and bag.topics[goals].type == JOINT_TRAJECTORY else None,
     )
 
 
 def read_session(path: Path, *names: str | None) -> Session:
     """Read a bag. `names` are as for `find_topics`."""
-    events, commands, parameters = [], [], []
+    events: list[Event] = []
+    commands, parameters, entries, goals = [], [], [], []
     with Bag(path) as bag:
         topics = find_topics(bag, *names)
-        wanted = [topics.state, topics.command, topics.reference, topics.parameters]
+        wanted = [name for name in vars(topics).values() if isinstance(name, str)]
         origin = None
-        for topic, received, message in bag.messages([name for name in wanted if name]):
+        for topic, received, message in bag.messages(wanted):
             origin = received if origin is None else origin
             now = (received - origin) / 1e9
             if topic == topics.command:
                 commands.append((now, message))
             elif topic == topics.parameters:
                 parameters.append(message.data)
+            elif topic == topics.journal:
+                entries.append((now, read_entry(message.data)))
+            elif topic == topics.goals:
+                goals.append(message)
             else:
                 events.append((now, topic == topics.state, message))
         notes = list(bag.notes)
 
-    tags = [read_tag(message) for *_, message in events]
+    named_reference = len(names) > 2 and names[2] is not None
+    journal = [
+        (now, entry)
+        for now, entry in entries
+        if entry and not (named_reference and entry.kind == "reference")
+    ]
+    if unread := sum(entry is None for _, entry in entries):
+        notes.append(f"{topics.journal}: {unread} messages are no entries; skipped.")
+    sent = [message for *_, message in events if isinstance(message, bytes)] + goals
+    trajectories = {finish(checksum(data)): data for data in sent} if journal else {}
+    kinds = {entry.kind for _, entry in journal}
+    events = [event for event in events if not _is_in_journal(event, kinds)]
+
+    tags = [_tag(message) for *_, message in events]
     stamps = [tag.stamp for tag, event in zip(tags, events) if tag and tag.lockstep and event[1]]
     if stamps and all(tags) and stamps == sorted(stamps):
         # A recorder keeps no order between topics. The tags do: a reference, then its state.
         keys = [(tag.stamp, event[1]) for tag, event in zip(tags, events) if tag]
         events = [events[i] for i in sorted(range(len(events)), key=keys.__getitem__)]
-    parameters = list(dict.fromkeys(parameters))
     return Session(
-        path, topics.state, topics.joints, events, commands, parameters, bool(stamps), notes
+        path=path,
+        state_topic=topics.state,
+        joints=topics.joints,
+        events=_with_journal(events, journal) if journal else events,
+        commands=commands,
+        parameters=list(dict.fromkeys(parameters)),
+        lockstep=bool(stamps),
+        notes=notes,
+        trajectories=trajectories,
+        origin=origin or 0,
     )
+
+
+def _tag(message: Any) -> Tag | None:
+    return trajectory_tag(message) if isinstance(message, bytes) else read_tag(message)
+
+
+def _is_in_journal(event: Event, kinds: set[str]) -> bool:
+    """Return whether the journal speaks for this message. In lockstep its own tag does."""
+    _, is_state, message = event
+    if is_state or ("trajectory" if isinstance(message, bytes) else "reference") not in kinds:
+        return False
+    return not ((tag := _tag(message)) and tag.lockstep)
+
+
+def _with_journal(events: list[Event], journal: list[tuple[float, Entry]]) -> list[Event]:
+    """Put each entry behind the sample that it names, or else where it was received."""
+    by_stamp: dict[int, list[int]] = {}
+    for i, (_, is_state, message) in enumerate(events):
+        if is_state and (stamp := _stamp(message)):
+            by_stamp.setdefault(stamp, []).append(i)
+    times, placed, place = [now for now, *_ in events], [], -1
+    for now, entry in journal:
+        # A stamp recurs in each part of a split state, and after a simulator has been reset.
+        if same := by_stamp.get(entry.after):
+            nearest = min(abs(times[i] - now) for i in same)
+            found = max(i for i in same if abs(times[i] - now) <= nearest + _SAME_SAMPLE)
+        else:
+            found = bisect_right(times, now) - 1
+        place = max(place, found)
+        placed.append((place, 1, (times[place] if place >= 0 else now, False, entry)))
+    merged = [(i, 0, event) for i, event in enumerate(events)] + placed
+    return [event for *_, event in sorted(merged, key=lambda item: item[:2])]
+
+
+def _stamp(state: Any) -> int:
+    if tag := read_tag(state):
+        return tag.stamp
+    header = getattr(state, "header", None)
+    return header.stamp.sec * 10**9 + header.stamp.nanosec if header else 0

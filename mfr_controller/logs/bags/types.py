@@ -11,6 +11,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rosbags.typesys.store import Typestore
 
 from mfr_controller.logs.bags.recovery import Channel, expand_message
+from mfr_controller.runtime.trajectory_message import JOINT_TRAJECTORY
 
 _IDL_HEADING = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
@@ -25,6 +26,8 @@ def decoder(channel: Channel) -> Callable[[bytes], Any] | None:
     """Return a function that decodes the channel's messages, or None if its type is unknown."""
     if channel.encoding != "cdr":
         return None
+    if channel.type == JOINT_TRAJECTORY:  # it stays serialised, as the node takes it
+        return lambda data: bytes(expand_message(data))
     stores = [
         store
         for store in (_embedded_types(channel.type, channel.definition), standard_types())
