@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
@@ -52,13 +53,20 @@ def main(name: str, arguments: Sequence[str]) -> int:
     launcher = find_launcher()
 
     def stopping() -> bool:
-        return bool(signalled or (launcher and not is_ancestor(launcher)))
+        return bool(signalled) or orphaned()
+
+    def orphaned() -> bool:
+        return bool(launcher) and not is_ancestor(launcher)
 
     try:
         require_ros()
         module, kind = NODES[name]
         node_class = getattr(import_module(f"{__package__}.{module}"), kind)
-        return _run(node_class, arguments, stopping)
+        status = _run(node_class, arguments, stopping)
+        if orphaned():
+            with suppress(OSError):  # the launcher may have been reading our output
+                os.write(2, f"{name} has stopped, since its launcher is gone.\n".encode())
+        return status
     except MfrError as error:
         print(error, file=sys.stderr)
         return error.exit_status

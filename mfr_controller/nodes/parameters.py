@@ -89,6 +89,8 @@ def declare(node: Any, start: Start, kind: str, required: str) -> dict[str, Any]
             description=parameter.description + unit, dynamic_typing=True
         )
         node.declare_parameter(key, parameter.default, descriptor)
+    if node.get_parameter("use_sim_time").value:  # the runtime then allows for pauses
+        given["use_sim_time"] = True
     return with_urdf_text(node, given, start.source, start.stopping)
 
 

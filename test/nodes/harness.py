@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import rclpy
@@ -22,6 +23,34 @@ from mfr_controller.config.load import load_values
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = float(os.environ.get("MFR_PATIENCE", 90))  # seconds; only a failing test waits this long
+
+
+def children(pid):
+    files = Path(f"/proc/{pid}/task").glob("*/children")
+    return [int(child) for file in files for child in file.read_text().split()]
+
+
+def _state_of(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
+    except OSError:
+        return "Z"
+
+
+def is_running(pid):
+    return _state_of(pid) != "Z"
+
+
+@contextmanager
+def held_up(pid):
+    """Stop a process for the length of a `with` block, as a busy computer or a debugger would."""
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        while _state_of(pid) not in "TZ":
+            time.sleep(0.001)
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
 
 
 class Process:
@@ -73,7 +102,7 @@ class Ros:
     def start(self, node, config=None, changes=None, *, arguments=(), ros=()):
         """Start one of our nodes, or a program given by its path."""
         if changes:
-            values = {**load_values(config), **changes}
+            values = {**(load_values(config) if config else {}), **changes}
             config = self.folder / f"{len(self.processes)}.yaml"
             config.write_text(format_sections({"/**": values}))
         program = [node] if isinstance(node, Path) else ["-m", "mfr_controller.nodes", node]
@@ -101,6 +130,12 @@ class Ros:
         future = client.call_async(kind.Request(**fields))
         self.until(future.done, meanwhile)
         return future.result()
+
+    def publisher(self, kind, topic, qos=10):
+        """Return a publisher that somebody listens to."""
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self.until(publisher.get_subscription_count)
+        return publisher
 
     def set(self, key, value, meanwhile=None):
         parameters = [Parameter(key, value=value).to_parameter_msg()]

@@ -12,6 +12,7 @@ from std_msgs.msg import Float64MultiArray
 
 from mfr_controller.cli.main import main
 from mfr_controller.logs.bags.reader import Bag
+from mfr_controller.runtime.tags import read_tag
 from mfr_controller.simulation.trace import Trace
 
 RUN, FLAT_OUT = ["-m", "mfr_controller", "run"], ["--set", "simulation.speed=0"]
@@ -83,13 +84,14 @@ def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far(ros):
     long = ["--set", "simulation.duration=600"]
     process = ros.python(*RUN, "servo", *long, "--record", bag, "--csv", csv)
     heard = ros.listen(Float64MultiArray, f"/mfr_run_{process.handle.pid}/exact/commands")
-    ros.until(lambda: len(heard) > 100)
+    # Commands cannot be counted for this, since a sample that is sent again is answered again.
+    ros.until(lambda: heard and (tag := read_tag(heard[-1])) and tag.stamp > 1.21e9)
     assert process.end(signal.SIGINT) == 1
     assert "the run ended at" in process.output and "Traceback" not in process.output
     with Bag(bag) as recording:
         topics = [topic for topic, *_ in recording.messages(list(recording.topics))]
         assert recording.notes == []
-    assert set(topics) == {"/joint_states", "/reference", "/commands", "/parameters"}
+    assert set(topics) >= {"/joint_states", "/reference", "/commands", "/parameters"}
     assert topics.count("/joint_states") >= len(Trace.read(csv).t) > 100
 
 

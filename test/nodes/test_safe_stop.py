@@ -4,7 +4,7 @@ import os
 import signal
 
 import pytest
-from nodes.harness import Motor
+from nodes.harness import Motor, children, is_running
 from std_srvs.srv import Trigger
 
 TRIES = range(int(os.environ.get("MFR_TRIES", 1)))
@@ -13,11 +13,17 @@ PATIENT = {"safety.command": 0.25, "safety.timeout": 600}
 FAILING = """
 import sys
 from mfr_controller.nodes.main import main
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.message_adapter import MessageAdapter
 
-sample = Supervisor.sample
-Supervisor.sample = lambda self, y, *rest: 1 / 0 if y[0] < 0 else sample(self, y, *rest)
+state = MessageAdapter.state
+MessageAdapter.state = lambda self, x, now: 1 / 0 if x.values[0] < 0 else state(self, x, now)
 sys.exit(main("mfr_node", sys.argv[1:]))
+"""
+
+LAUNCHER = """
+import os, subprocess, sys
+command = [sys.executable, "-m", "mfr_controller.nodes", "mfr_node", *sys.argv[1:]]
+subprocess.run(command, env={**os.environ, "MFR_PARENT": str(os.getpid())})
 """
 
 
@@ -50,6 +56,21 @@ def test_on_an_exception(ros):
     assert process.end() == 1 and "ZeroDivisionError" in process.output
 
 
+def test_when_its_launcher_is_killed(ros):
+    (ros.folder / "launcher.py").write_text(LAUNCHER)
+    launcher, motor = ros.start(ros.folder / "launcher.py", "servo", PATIENT), Motor(ros)
+    motor.saturate()
+    (node,) = children(launcher.handle.pid)
+    launcher.end(signal.SIGKILL)
+    try:
+        ros.until(lambda: not is_running(node), motor.step)
+    finally:
+        if is_running(node):
+            os.kill(node, signal.SIGKILL)
+    assert last_command(ros, motor) == 0.25
+    assert "launcher is gone" in launcher.output
+
+
 def test_on_deactivation_and_it_then_holds_where_it_was_moved_to(ros):
     ros.start("mfr_node", "servo", PATIENT)
     motor = Motor(ros)
@@ -80,8 +101,10 @@ def test_on_loss_of_the_state_and_it_restarts_when_that_returns(ros):
 def test_a_fault_stays_latched_until_the_reset_service_is_called(ros):
     ros.start("mfr_node", "servo", {**PATIENT, "safety.x_max": [5.0, 100.0]})
     motor = Motor(ros)
-    motor.aim(9.0, lambda: motor.x[0] > 5 and motor.command == 0.25)
-    motor.x = [0.0, 0.0]
+    motor.reach(4.9)
+    motor.load = 20.0  # more than the motor can hold
+    ros.until(lambda: motor.x[0] > 5 and motor.command == 0.25, motor.step)
+    motor.x, motor.load = [0.0, 0.0], 0.0
     ros.diagnosis("outside safety.x_min", motor.step)
     assert motor.command == 0.25
     assert "motor/position" in ros.call(Trigger, "mfr_node/reset").message
