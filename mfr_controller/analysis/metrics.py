@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.config.waypoints import Route
 from mfr_controller.simulation.simulate import SimulationResult
 
 
@@ -35,6 +36,8 @@ def summarise(run: SimulationResult) -> dict[str, Any]:
     span = next((span for span in spans if error[span].max() > 1e-12 * error.max()), spans[0])
     t, error = trace.t[span], error[span]
     size = error[0] if error[0] > 1e-6 * error.max() else error.max()
+    if isinstance(config.scenario.reference, Route):  # it starts with no error, so use its travel
+        size = max(size, np.linalg.norm(np.ptp(trace.r, axis=0)))
     error = error / (size or 1.0)
     after = error[config.steps :] if config.steps else error[:0]
     return {
