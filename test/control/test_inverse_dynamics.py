@@ -141,3 +141,12 @@ def test_a_pose_that_the_motors_cannot_hold_is_refused_as_a_reference():
     regulator.aim([[1.2, 0.0]], 0.0, 0.0)
     with pytest.raises(ValueError, match=r"takes u1 = -19\.62"):
         regulator.aim([[1e-6, 0.0]], 0.0, 0.0)
+
+
+def test_each_joint_gets_the_smooth_law_that_it_would_get_alone():
+    given = DESK | {"controller.smooth": True, "controller.delay": 0.003, "controller.window": 0.12}
+    arm, alone = (
+        design(make_config(given | joints)).law.taps(0.0)[:, 0]
+        for joints in ({}, {"model.joints": ["base"]})
+    )
+    assert arm[:, [0, 1, 8]] == pytest.approx(alone, rel=1e-5, abs=1e-5)

@@ -33,6 +33,12 @@ PLANTS = {
     "wheel": {**SERVO, "model.A": -5, "model.B": 40},
     "unstable": {**SERVO, "model.A": "0, 1; 40, 0"},
     "two inputs": {**TWO_INPUTS, "controller.delay": 0.003},
+    "two wheels": {
+        **SERVO,
+        "model.A": "-5, 0; 0, -2",
+        "model.B": "40, 0; 0, 10",
+        "controller.window": 0.012,
+    },
     "eight steps": {**SERVO, "controller.window": 0.016},
     "3000 steps": {**SERVO, "controller.dt": 0.0001},
     "own kernel": {**SERVO, "controller.kernel": "(1 - s)^2, 0; 0, (1 - s)^2"},

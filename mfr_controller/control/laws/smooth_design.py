@@ -6,12 +6,14 @@ and the load kernel is designed anew, with a cost of its own.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse.csgraph import connected_components
 
 from mfr_controller.arrays import Array
 from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem, Solution, Term
@@ -117,7 +119,7 @@ class SmoothDesign:
         """
         horizon, size, held = len(taper), len(self._scale), len(self._outputs)
         plant, starts = self._with_sums(horizon)
-        early = max(round(horizon / 6), size + held)
+        early = max(round(horizon / 6), self._fewest_steps())
         typical = np.sqrt(early) * reach(plant.A, plant.B, early)
         C = plant.A[size:, :size]
         C = C / np.linalg.norm(C * typical[:size], axis=1)[:, None]
@@ -148,6 +150,15 @@ class SmoothDesign:
             if best is not None:
                 return best
         raise Unsettled
+
+    def _fewest_steps(self) -> int:
+        """Return how many steps the inputs need to reach all states and the outputs' sums.
+
+        Independent joints are reached side by side, so only the largest coupled group counts.
+        """
+        (A, B, _), size = self._plant, len(self._scale)
+        _, groups = connected_components(abs(A) + abs(B) @ abs(B.T) > 0, directed=False)
+        return math.ceil((size + len(self._outputs)) * np.bincount(groups).max() / size)
 
     def _effort(self, Q: Array, taper: Array) -> Term:
         """Return the term Σ ‖Uⱼ‖²_R / φⱼ + ‖Ψⱼ‖²_Q."""
