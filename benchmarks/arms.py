@@ -21,8 +21,8 @@ TUNINGS = Path(__file__).with_name("manipulators") / "tunings.json"
 RIVALS = {"joint PID": True, "computed torque, PID": False}  # whether its gains are per joint
 
 
-def ours(case: rig.Case, *, smooth: bool) -> Callable[[Array, float], Array]:
-    controller = Controller(design(make_config(case.values(smooth=smooth))))
+def ours(case: rig.Case, **keys: bool) -> Callable[[Array, float], Array]:
+    controller = Controller(design(make_config(case.values(**keys))))
 
     def control(x: Array, t: float) -> Array:
         reference, *derivatives = case.reference(t)
@@ -37,13 +37,17 @@ def compare(name: str, case: rig.Case, tunings: dict[str, dict]) -> None:
         title: (ours(case, smooth=smooth), arm.robustness(pid.our_response(case, smooth=smooth)))
         for title, smooth in (("exact, smooth", True), ("exact", False))
     }
+    entrants["exact, smooth, adapt"] = ours(case, adapt=True), entrants["exact, smooth"][1]
     for title, stored in tunings.items():
         gains = pid.Gains(**stored)
         entrants[title] = pid.Pid(case, gains), arm.robustness(gains.response(), gains.inertias)
-    rows = [[f"{name}, errors in mrad", "Ms", "noise", "start-up", "moving", "from T after"]]
+    rows = [
+        [f"{name}, errors in mrad", "Ms", "noise", "start-up", "moving", "from T after", "way back"]
+    ]
     unit = entrants["exact, smooth"][1][1]
     for title, (control, (peak, noise)) in entrants.items():
-        errors = [f"{error:.3f}" for error in rig.figures(rig.run(case, control))]
+        out, back = np.split(rig.run(case, control, moves=2), 2)
+        errors = [f"{error:.2f}" for error in (*rig.figures(out), rig.figures(back)[1])]
         rows.append([title, f"{peak:.2f}", f"{np.max(noise / unit):.2f}", *errors])
     print_table(rows)
     print()

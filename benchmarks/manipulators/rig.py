@@ -36,7 +36,7 @@ class Case:
         found = (f for f in files("example-robot-data") or () if f.name == self.file)
         return str(next(found).locate())
 
-    def values(self, *, smooth: bool = True) -> dict[str, Any]:
+    def values(self, *, smooth: bool = True, adapt: bool = False) -> dict[str, Any]:
         """Return all that our controller is told."""
         return {
             "model.urdf": self.path,
@@ -46,14 +46,18 @@ class Case:
             "controller.dt": DT,
             "controller.delay": DELAY,
             "controller.smooth": smooth,
+            "controller.adapt": adapt,
         }
 
     def reference(self, t: float) -> Array:
-        """Return r, ṙ and r̈ of a quintic that moves the joints by ±0.8 rad in turn."""
-        s = min(max((t - START) / MOVE, 0.0), 1.0)
+        """Return r, ṙ and r̈ of a quintic that moves the joints by ±0.8 rad in turn.
+
+        From END on, it runs backwards in time, and so brings them back.
+        """
+        s = min(max((END - abs(t - END) - START) / MOVE, 0.0), 1.0)
         shape = [
             s**3 * (10 - 15 * s + 6 * s**2),
-            30 * s**2 * (1 - s) ** 2 / MOVE,
+            30 * s**2 * (1 - s) ** 2 / math.copysign(MOVE, END - t),
             60 * s * (1 - s) * (1 - 2 * s) / MOVE**2,
         ]
         rows = np.outer(shape, 0.8 * (-1.0) ** np.arange(len(self.joints)))
@@ -115,13 +119,13 @@ def true_model(case: Case) -> Any:
     return model
 
 
-def run(case: Case, control: Callable[[Array, float], Array]) -> Array:
+def run(case: Case, control: Callable[[Array, float], Array], moves: int = 1) -> Array:
     """Return the true error by sample and joint. No effort acts until the first command does."""
     model = true_model(case)
     data, errors = mujoco.MjData(model), []
     data.qpos[:] = case.pose
     counted, on_the_way = np.round(data.qpos / COUNT) * COUNT, np.zeros(model.nv)
-    for t in TIMES:
+    for t in np.arange(moves * len(TIMES)) * DT:
         errors.append(data.qpos - case.reference(t)[0])
         before, counted = counted, np.round(data.qpos / COUNT) * COUNT
         x = np.column_stack((counted, (counted - before) / DT)).ravel()
