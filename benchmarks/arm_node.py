@@ -109,7 +109,7 @@ def main() -> None:
         file.write_text(format_sections({"/**": values}))
         for name, command, flags in (
             ("echo", [*processes.ECHO_NODE, "--joints"], []),
-            ("mfr_node", processes.MFR_NODE, ["--params-file", str(file)]),
+            ("mfr_node", processes.MFR_NODE, ["--params-file", str(file), "--log-level", "warn"]),
         ):
             with processes.running(command, f"/{name}", *flags):
                 driver = Driver(node, executor, name)
@@ -128,6 +128,8 @@ def main() -> None:
     executor.shutdown()
     node.destroy_node()
     rclpy.shutdown()
+    if max(driver.errors) > 0.01:
+        raise SystemExit("mfr_node was not in control, so its times mean nothing. Free the CPU.")
 
 
 if __name__ == "__main__":

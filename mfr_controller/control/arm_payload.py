@@ -35,6 +35,7 @@ _SURENESS = 2.5  # a fit must differ from the last estimate by this many times i
 _MOST_MISFIT = 0.3  # what a fit leaves unexplained, over the effort that was sent
 _LEAST_INTENDED = 0.3  # the target's motion over the measured one
 _LEAST_DISTINCT = 0.05  # the share of the motion's signal that friction and damping cannot mimic
+_STILL = 1e-9  # a target's speed below this is round-off
 _LAGS_PER_WINDOW = 8
 _LONGEST_FIT = 10  # windows, after which a motion that goes on starts a new fit
 
@@ -82,10 +83,12 @@ class RunningPayloadDynamics(RunningInverseDynamics):
 
     def command(self, wanted: Array, x: Array, t: float, target: Target) -> Array:
         self._positions.append(x[::2])
-        if len(self._sent) == self._sent.maxlen:
-            self._fit.update(self._signals(), self._positions[-1], moving=target.moving)
         q, v = target.x[::2], target.x[1::2] + self._stage.dt / 2 * target.u
-        self._intended, self._direction = self._stage.unit.efforts(q, v, target.u), np.sign(v)
+        self._moving = target.moving and abs(v).max() > _STILL  # a trajectory may dwell
+        if len(self._sent) == self._sent.maxlen:
+            self._fit.update(self._signals(), self._positions[-1], moving=self._moving)
+        self._intended = self._stage.unit.efforts(q, v, target.u)
+        self._direction = np.sign(v) * (abs(v) > _STILL)
         return super().command(wanted, x, t, target)
 
     def excess(self, sent: Array) -> Array | None:
@@ -112,7 +115,7 @@ class RunningPayloadDynamics(RunningInverseDynamics):
 
     def _efforts(self, bias: Array, M: Array, wanted: Array, target: Target) -> tuple[Array, Array]:
         # A fit may yet be taken back, and it is made while the law is still catching up with r.
-        mass = self._fit.before if target.moving else self._fit.mass
+        mass = self._fit.before if self._moving else self._fit.mass
         if mass != self.mass:
             self._shift = self._shift - np.linalg.solve(M, (mass - self.mass) * self._intended)
             self.mass = mass

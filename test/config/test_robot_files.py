@@ -72,7 +72,7 @@ def test_a_path_is_relative_to_the_parameter_file_and_the_values_then_stand_alon
 def test_an_override_is_relative_to_the_working_directory(tmp_path, monkeypatch):
     write(tmp_path, "two.urdf", TWO_LINKS)
     monkeypatch.chdir(tmp_path / "robot")
-    changes = {"model.urdf": "two.urdf", "model.armature": 0, "simulation.reference": 0}
+    changes = {"model.urdf": "two.urdf", "model.armature": 0, "simulation.waypoints": None}
     assert load_controller("arm", changes).step(np.zeros(4), 0.0)[1] == pytest.approx(-9.81 / 2)
 
 

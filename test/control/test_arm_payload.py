@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from robots import ARM, joint, link, urdf, values
 
-from mfr_controller.config.load import make_config
+from mfr_controller.config.load import load_config, make_config
 from mfr_controller.simulation.simulate import Simulation
 
 OUT, BACK = "step(t, 0.3)", "step(t, 1.3)"
@@ -100,3 +100,9 @@ def test_a_turntable_whose_tip_is_on_its_axis_learns_a_multiple_of_its_links():
 def test_a_turntable_that_hits_a_wall_learns_nothing(time):
     wall = {"simulation.fault": "blocked", "simulation.fault_time": time}
     assert not run(TURNTABLE | wall | {"simulation.duration": 0.55})[1].any()
+
+
+def test_a_payload_that_is_picked_up_within_a_trajectory_is_known_at_the_next_stop():
+    result = Simulation(load_config("arm", {"simulation.duration": 2.7})).run(errors=True)
+    # 0.5 kg at 0.1 m, beside 0.00103 kg m² of hand and 0.01 of rotor
+    assert result.estimates["inertia"][-1, 3] == pytest.approx(1 + 0.005 / 0.01103, rel=0.02)

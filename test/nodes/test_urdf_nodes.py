@@ -43,6 +43,16 @@ def test_a_run_equals_the_simulation_and_its_bag_replays_without_the_urdf(ros, c
     assert (replay["compared"], replay["max_difference"]) == (301, 0)
 
 
+def test_the_shipped_arm_follows_its_trajectory_from_its_urdf_its_armature_and_t_alone(ros):
+    unset = ("controller.smooth", "controller.adapt", "safety.stop", "simulation.payload")
+    flags = [word for key in unset for word in ("--set", f"{key}=")]
+    flags += ["--set", "simulation.speed=0", "--csv", ros.folder / "arm.csv"]
+    assert ros.python("-m", "mfr_controller", "run", "arm", *flags).end() == 0
+    run = Trace.read(ros.folder / "arm.csv")
+    assert np.ptp(run.r, axis=0).min() >= 0.5
+    assert abs(run.x[:, ::2] - run.r).max() < 1e-4
+
+
 def test_the_node_waits_for_robot_description_holds_the_arm_and_can_be_retuned(ros):
     given = values("robot_description", safety_timeout=600.0)
     node = ros.start("mfr_node", write(ros, given))
