@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import copy
 import math
-from collections import deque
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.adaptation_estimator import EstimatorDesign, InertiaEstimator
+from mfr_controller.control.adaptation_estimator import EstimatorDesign
+from mfr_controller.control.adaptation_joint import AdaptedJoint, RunningJoint
 from mfr_controller.control.feedforward import CoulombFeedforward, Feedforward, input_room
 from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.control.intended_motion import IntendedMotion
@@ -28,21 +28,7 @@ if TYPE_CHECKING:
 # How far the friction may be from the model's as a shaft breaks away: the larger of a multiple of
 # the model's friction, and a share of the span between the limits.
 FRICTION_DOUBT, UNKNOWN_FRICTION = 1.3, 0.01
-
-
-@dataclass(frozen=True)
-class AdaptedJoint:
-    """The constants of one joint, v̇ = −a v + b u. Its speed is a state, or a position's change."""
-
-    position: int  # −1 in a speed loop
-    velocity: int
-    per_dt: float
-    per_change: float  # 1/(bΔt), from a step's change of speed to the input that it takes
-    damping: float  # a/b, the input per unit of speed
-    friction: float  # the input that a positive speed loses
-    delay: int  # in whole steps
-    weights: tuple[float, float, float]  # of the last three delayed commands in a change of speed
-    estimator: EstimatorDesign
+OBSTACLE = 0.1  # a load that has grown by this share of that span may be an obstacle's force
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +73,9 @@ def design_adaptation(
                 friction=math.copysign(level, b),
                 delay=sampled.whole,
                 weights=weights,
-                estimator=EstimatorDesign.for_window(steps, doubt, from_position=position >= 0),
+                estimator=EstimatorDesign.for_window(
+                    steps, sampled.whole, doubt, OBSTACLE * span, from_position=position >= 0
+                ),
             )
         )
     return Adaptation(friction, tuple(joints))
@@ -115,47 +103,10 @@ def _joints(sampled: SampledModel) -> list[tuple[int, int, float, float]]:
     )
 
 
-class _RunningJoint:
-    """Turns one joint's samples and commands into the estimator's signals, and keeps the bias."""
-
-    def __init__(
-        self, joint: AdaptedJoint, x: list[float], held: float, previous: _RunningJoint | None
-    ) -> None:
-        """`held` is the law's input until now."""
-        self._joint, self._speed = joint, x[joint.velocity]
-        self._position = x[joint.position] - self._speed / joint.per_dt
-        self.scale, self.bias, self._load = 1.0, 0.0, 0.0
-        if previous is not None:
-            self.scale, self._load = previous.estimator.inertia, previous._load
-            self.bias = previous.bias + (previous.scale - self.scale) * previous._load
-        force = self.scale * (held - joint.damping * self._speed) + self.bias
-        self.inputs = deque([force + joint.damping * self._speed] * (joint.delay + 3))
-        self.estimator: InertiaEstimator = InertiaEstimator(joint.estimator, force, self.scale)
-
-    def observe(self, x: list[float], intended: float, load: float) -> None:
-        """Learn from a sample. `intended` is the intended v̇/b, and `load` the law's feedback."""
-        joint, inputs, estimator = self._joint, self.inputs, self.estimator
-        if joint.position < 0:
-            speed = x[joint.velocity]
-        else:  # a sensor's or an observer's velocity may lag, or lean on the model
-            speed = (x[joint.position] - self._position) * joint.per_dt
-            self._position = x[joint.position]
-        mean = (speed + self._speed) / 2
-        direction = (mean > 0) - (mean < 0)
-        newer, middle, older = joint.weights
-        force = newer * inputs[2] + middle * inputs[1] + older * inputs[0]
-        force -= joint.damping * mean + joint.friction * direction
-        estimator.update((speed - self._speed) * joint.per_change, force, direction, intended)
-        self._speed = speed
-
-        # During a move, the law's feedback is mostly the error of θ, and says little of the load.
-        self._load += (load - self._load) * 0.5 / joint.estimator.steps
-        self.bias += (self.scale - estimator.scale) * self._load
-        self.scale = estimator.scale
-
-
 class RunningAdaptation(RunningInputStage):
     """While every θ is 1, it gives the very commands of RunningFeedforward."""
+
+    heavier: Array
 
     def __init__(
         self,
@@ -167,19 +118,23 @@ class RunningAdaptation(RunningInputStage):
         previous: RunningAdaptation | None,
     ) -> None:
         self.limits, self._friction, self._designs = design.limits, stage.friction, stage.joints
-        self._intended = IntendedMotion(design, x, t, held)
+        self._design, self._intended = design, IntendedMotion(design, x, t, held)
         self._coulomb = (
             CoulombFeedforward(design, stage.friction) if stage.friction.states else None
         )
         earlier = previous._joints if previous else [None] * len(held)
-        self._joints: list[_RunningJoint] = [
-            _RunningJoint(joint, x.tolist(), float(held[i]), earlier[i])
+        self._joints: list[RunningJoint] = [
+            RunningJoint(joint, x.tolist(), float(held[i]), earlier[i])
             for i, joint in enumerate(stage.joints)
         ]
         self._velocities = [joint.velocity for joint in stage.joints]
         self._damping = np.array([joint.damping for joint in stage.joints])
         self._scale = np.array([joint.scale for joint in self._joints])
         self._force = np.zeros(len(held))  # the friction feedforward
+        self._was_moving = False  # of the last target
+        self.heavier = np.ones(len(x))
+        for i, joint in enumerate(self._joints):
+            self._note_weight(i, joint)
 
     def command(self, wanted: Array, x: Array, t: float, target: Target) -> Array:
         intended, limits, offset = self._intended, self.limits, self._friction.offset
@@ -189,13 +144,21 @@ class RunningAdaptation(RunningInputStage):
         low, high = (limits.u_min + shift) / self._scale, (limits.u_max + shift) / self._scale
         intended.step(t, target, low, high)
 
+        plans = target.begins_plan and target.moving
+        sets_off, self._was_moving = plans and not self._was_moving, target.moving
         state, after, inputs = x.tolist(), intended.z.tolist(), wanted.tolist()
+        self.outdated = False
         for i, planned in enumerate(intended.u.tolist()):
             design, joint = self._designs[i], self._joints[i]
             v = design.velocity
             speed = (acting[v] + after[v]) / 2  # as intended, while this command acts
-            joint.observe(state, planned - design.damping * speed, inputs[i] - planned)
+            if plans:
+                joint.planned_for = joint.scale
+            accelerating, feedback = planned - design.damping * speed, inputs[i] - planned
+            joint.observe(state, now[v], accelerating, feedback, sets_off=sets_off)
             self._scale[i] = scale = joint.scale
+            self._note_weight(i, joint)
+            self.outdated |= joint.found > 0
             damping = design.damping * (speed + state[v] - now[v])
             inputs[i] = scale * inputs[i] + (1 - scale) * damping + joint.bias
 
@@ -209,10 +172,13 @@ class RunningAdaptation(RunningInputStage):
         return command
 
     def excess(self, sent: Array) -> Array | None:
-        for joint, value in zip(self._joints, (sent + self._friction.offset).tolist()):
-            joint.inputs.popleft()
-            joint.inputs.append(value)
-        return None if sent is self._asked else (sent - self._asked) / self._scale
+        excess = None if sent is self._asked else (sent - self._asked) / self._scale
+        offsets, pairs = self._friction.offset.tolist(), self.limits.pairs
+        for i, value in enumerate(sent.tolist()):
+            side = (value >= pairs[i][1]) - (value <= pairs[i][0])
+            clipped = 0.0 if excess is None else float(excess[i])
+            self._joints[i].applied(value + offsets[i], side, clipped)
+        return excess
 
     def holding_command(self, x: Array, u: Array) -> Array:
         return self.limits.clip(self._scale * u + self._bias() - self._friction.offset)
@@ -221,6 +187,21 @@ class RunningAdaptation(RunningInputStage):
         low, high = input_room(self.limits, self._friction)
         return low / self._scale, high / self._scale
 
+    def loaded_room(self, x: Array, goal: Array, taken: Array) -> tuple[Array, Array]:
+        return super().loaded_room(x, goal, taken + self._bias() / self._scale)
+
+    def restart(self, x: Array, t: float) -> tuple[Array, Array, Array]:
+        x, held = x.copy(), np.zeros(len(self._joints))
+        for i, joint in enumerate(self._joints):
+            held[i], speed = joint.restart()
+            self._scale[i] = joint.scale
+            if self._velocities[i] not in self._design.measured:
+                x[self._velocities[i]] = speed  # the observer has leant on the wrong inertia
+        holding = np.array([joint.holding for joint in self._joints])
+        self._intended = IntendedMotion(self._design, x, t, held - holding)
+        self._was_moving = True  # the new plan goes on with the same launch
+        return x, held, holding
+
     def estimates(self) -> dict[str, Array]:
         return {"inertia": np.array([joint.estimator.inertia for joint in self._joints])}
 
@@ -228,8 +209,13 @@ class RunningAdaptation(RunningInputStage):
         unloaded = copy.copy(self)
         unloaded._joints = [copy.copy(joint) for joint in self._joints]
         for joint in unloaded._joints:
-            joint.bias = joint._load = 0.0
+            joint.bias = joint.holding = 0.0
         return unloaded
+
+    def _note_weight(self, i: int, joint: RunningJoint) -> None:
+        design = self._designs[i]
+        tracked = design.velocity if design.position < 0 else design.position
+        self.heavier[tracked] = max(joint.scale, joint.found, 1.0)
 
     def _bias(self) -> Array:
         return np.array([joint.bias for joint in self._joints])

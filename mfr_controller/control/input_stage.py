@@ -5,12 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mfr_controller.arrays import Array
 from mfr_controller.control.limits import Limits
 from mfr_controller.motion.target import Target
 
 if TYPE_CHECKING:
     from mfr_controller.control.design import Design
+
+_LEAST_ROOM = 0.25  # the share of the input that a plan counts on, however large the load seems
 
 
 class InputStage(ABC):
@@ -39,6 +43,8 @@ class RunningInputStage(ABC):
 
     limits: Limits  # retuning may replace them
     saturated = False  # whether the last command was clipped
+    outdated = False  # whether it has just learnt that the running move rests on a wrong model
+    heavier: Array | None = None  # by state: how many times the model's input a step of it takes
 
     @abstractmethod
     def command(self, wanted: Array, x: Array, t: float, target: Target) -> Array:
@@ -55,6 +61,21 @@ class RunningInputStage(ABC):
     @abstractmethod
     def room(self, x: Array, goal: Array) -> tuple[Array, Array]:
         """Return the least and the greatest input that a move from x to `goal` can count on."""
+
+    def loaded_room(self, x: Array, goal: Array, taken: Array) -> tuple[Array, Array]:
+        """Return what `room` leaves while the law holds a load with the input `taken`."""
+        low, high = self.room(x, goal)
+        return (
+            np.minimum(low - taken, _LEAST_ROOM * low),
+            np.maximum(high - taken, _LEAST_ROOM * high),
+        )
+
+    def restart(self, x: Array, t: float) -> tuple[Array, Array, Array]:
+        """If `outdated`, take up what was learnt, for a law that starts afresh at this step.
+
+        Return the state, the last input, and the input that holds the load.
+        """
+        raise NotImplementedError
 
     def estimates(self) -> dict[str, Array]:
         """Return what has been learnt, by name and with one value per input."""

@@ -21,6 +21,7 @@ class IntendedMotion:
     """
 
     u: Array
+    _target: Target | None = None
 
     def __init__(self, design: Design, x: Array, t: float, held: Array) -> None:
         self._sampled, self._law = design.sampled, design.law.start(x, t, held)
@@ -37,8 +38,9 @@ class IntendedMotion:
 
     def step(self, t: float, target: Target, low: Array, high: Array) -> None:
         """Take one step towards the target, with an input between these bounds."""
-        if target.begins_plan:
+        if target.begins_plan and target is not self._target:  # a plan of no length stays in force
             self._law.abandon_move()
+        self._target = target
         wanted = self._law.command(self._coming[0][: self._sampled.model.n], t, target)
         self.u = u = np.minimum(np.maximum(wanted, low), high)
         self._law.applied(u, u - wanted if u.tolist() != wanted.tolist() else None)

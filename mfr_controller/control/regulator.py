@@ -20,8 +20,6 @@ from mfr_controller.motion.path import Path
 from mfr_controller.motion.reference import Reference
 from mfr_controller.motion.target import Target
 
-_LEAST_ROOM = 0.25  # the share of the input that a plan counts on, however large the load seems
-
 
 class Handover(NamedTuple):
     """What a run can take over from an earlier one. None stands for what is not known."""
@@ -129,14 +127,19 @@ class Regulator:
                 x = self._start(x, y, t)
             elif self._observer is not None:
                 x = self._observer(y, t)
+            stage = self.input_stage
+            if stage.outdated and self.motion.outgrown(stage.heavier):
+                x = self._plan_again(x, y, t)
             if self.motion.active:
-                self.target = self.motion.step(t, x, lambda goal: self._begin_move(x, t, goal))
+                self.target = self.motion.step(
+                    t, x, lambda goal: self._begin_move(x, t, goal), stage.heavier
+                )
             elif self._drifting:
                 self.target = self.design.steady_states.at(t, self.target.reference)
             self.x, target = x, self.target
             self._arrival.step(x)
             self._wanted = wanted = self.law.command(x, t, target)
-            u = self.input_stage.command(wanted, x, t, target)
+            u = stage.command(wanted, x, t, target)
         except MfrError:
             self.started = False
             raise
@@ -201,6 +204,23 @@ class Regulator:
         """Return the steps that a setpoint step takes at least, apart from any plan."""
         return 0 if self.design.motion.limits.requested else self.design.steps
 
+    def _plan_again(self, x: Array, y: Array, t: float) -> Array:
+        """Start afresh in mid-move, once the input stage has found its model wrong. Return x.
+
+        The law has taken that error for a load, so it goes back to the load from before the move.
+        """
+        design, (x, held, taken) = self.design, self.input_stage.restart(x, t)
+        if design.observer is not None:
+            guess = np.concatenate((x, -taken))[: design.observer.size]
+            self._observer = design.observer.start(guess, held)
+            x = self._observer(y, t)
+        (A, B, _), n = design.sampled.step(t), len(x)
+        on_input = B[:n] + A[:n, n:] if design.sampled.rest else B
+        self.law = design.law.start(x, t, held, -on_input.dot(taken))
+        self.input, self.target = held - taken, self.motion.goal
+        self.motion.plan_again()
+        return x
+
     def _begin_move(self, x: Array, t: float, goal: Target) -> tuple[Array, Array, Array]:
         """Return the state z from which a planned move begins, and the range of its input."""
         design, sampled, before = self.design, self.design.motion.sampled, self.target
@@ -211,9 +231,7 @@ class Regulator:
             z = sampled.lift(x, self.input)
             for _ in range(sampled.whole):
                 z = A.dot(z) + B.dot(self.input)
-        low, high = self.input_stage.room(x, goal.x)
+        taken = np.zeros(len(self.input))
         if (load := self.law.load()) is not None and load.any():
             taken = design.holding_input(x, t, load) - design.holding_input(x, t, 0 * load)
-            low = np.minimum(low - taken, _LEAST_ROOM * low)
-            high = np.maximum(high - taken, _LEAST_ROOM * high)
-        return z, low, high
+        return z, *self.input_stage.loaded_room(x, goal.x, taken)

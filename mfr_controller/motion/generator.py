@@ -36,6 +36,8 @@ class MotionGenerator:
         self._n, self._size, self._varying = sampled.model.n, sampled.size, sampled.model.varying
         self._goal: Target = design.steady_states.origin
         self._left: Array | None = None  # the setpoint before this one, until the step is judged
+        self._bare_step: Array | None = None  # the step to this setpoint, if it needed no plan
+        self._must_plan = False
         self.path: Path | None = None
         self.move: Move | None = None
         self.active = self._unjudged = design.planner is not None
@@ -57,10 +59,24 @@ class MotionGenerator:
         """Make this steady state the setpoint. Whether to plan is judged at the next step."""
         if not self._unjudged:
             self._left = self._goal.reference if self.path is None else None
-        self._goal, self.path = goal, None
+        self._goal, self.path, self._bare_step = goal, None, None
         self.active = self._unjudged = plan and self.design.planner is not None
         if not self.active:
             self.move = None
+
+    def outgrown(self, heavier: Array | None) -> bool:
+        """Return whether the running move must be planned anew, now that the inertia is known."""
+        if self.move is not None:
+            return True
+        bare = None if self.path is not None else self._bare_step
+        return bare is not None and not self._allows(bare, heavier)
+
+    def plan_again(self) -> None:
+        """Plan the rest of the running move at the next step."""
+        if self.move is not None:
+            self.move.resumed = not self._unjudged
+        self.active = self._unjudged = self._must_plan = True
+        self._bare_step = None
 
     def follow(self, path: Path) -> None:
         self.path, self.move, self.active, self._unjudged = path, None, True, False
@@ -78,8 +94,11 @@ class MotionGenerator:
             self.follow(path)
         return path is not None
 
-    def step(self, t: float, x: Array, begin: BeginMove) -> Target:
-        """Return the target for the step at t, at which the plant is in the state x."""
+    def step(self, t: float, x: Array, begin: BeginMove, heavier: Array | None = None) -> Target:
+        """Return the target for the step at t, at which the plant is in the state x.
+
+        `heavier` is, by state, how many times the model's input a step of that state takes.
+        """
         design, path, begins = self.design, self.path, False
         if path is not None:
             ahead = t + design.sampled.delay
@@ -92,7 +111,7 @@ class MotionGenerator:
             self.go(steady.at(t, steady.nearest(path.final)), plan=not path.lands)
         if self._unjudged:
             self._unjudged = False
-            if design.planner is not None and self._needs_plan(x):
+            if design.planner is not None and self._needs_plan(x, heavier):
                 z, low, high = begin(self._goal)
                 self.move, begins = design.planner.start(z, self._goal, low, high, self.move), True
         if self.move is not None and (planned := self.move.step()) is not None:
@@ -100,14 +119,20 @@ class MotionGenerator:
         self.move, self.active = None, False
         return self._goal._replace(begins_plan=True) if begins else self._goal
 
-    def _needs_plan(self, x: Array) -> bool:
+    def _needs_plan(self, x: Array, heavier: Array | None) -> bool:
         """With no limits of the user's, plan only a step that would overshoot."""
-        safe, goal = self.design.safe_steps, self._goal.reference
-        if self.design.limits.requested or self.move is not None:
+        goal, must, self._must_plan = self._goal.reference, self._must_plan, False
+        if must or self.design.limits.requested or self.move is not None:
             return True
-        if safe is None or (self._left is not None and safe.allow(goal - self._left)):
-            return False
-        return not safe.allow(goal - x[self._track])
+        for start in (self._left, x[self._track]):
+            if start is not None and self._allows(goal - start, heavier):
+                self._bare_step = goal - start
+                return False
+        return True
+
+    def _allows(self, step: Array, heavier: Array | None) -> bool:
+        safe = self.design.safe_steps
+        return safe is None or safe.allow(step if heavier is None else step * heavier[self._track])
 
     def _moving(self, t: float, both: Array, begins: bool) -> Target:
         """Return the target for [z; u], a new array."""

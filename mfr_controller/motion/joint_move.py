@@ -80,8 +80,11 @@ class JointMove(Move):
         stated = limits.move_time
         if not stated and any(math.isinf(profile.top_acceleration) for profile in self._profiles):
             stated = planner.window
+        self._steps: int = 0  # since the move began
+        if isinstance(replaced, JointMove) and replaced.resumed:
+            self._steps = replaced._steps
         # The steps end up to one Δt after the continuous profile does.
-        duration = stated - sampled.delay - sampled.dt / 2
+        duration = stated - self._steps * sampled.dt - sampled.delay - sampled.dt / 2
         if duration > slowest.duration:
             self.binding = "controller.move_time" if limits.move_time else "controller.window"
         for i, profile in enumerate(self._profiles):
@@ -94,6 +97,7 @@ class JointMove(Move):
                 break
         else:
             return None
+        self._steps += 1
         both = np.array(self._z + [profile.step() for profile in self._profiles])
         self._z = self._advance.dot(both).tolist()
         return both

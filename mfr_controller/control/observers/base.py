@@ -29,7 +29,7 @@ class Observer(ABC):
 
     @abstractmethod
     def start(self, guess: Array, held: Array) -> RunningObserver:
-        """Begin from a guess of the state. `held` was the input."""
+        """Begin from a guess of the state, with or without the loads. `held` was the input."""
 
     @abstractmethod
     def taps(self, t: float) -> Array:
@@ -58,7 +58,7 @@ class RunningObserver(ABC):
         self._measured = observer.measured
         self._inputs = Window(observer.sampled.whole + 2, observer.m)
         self._inputs.fill(held)
-        self._guess, self._age = np.pad(guess, (0, observer.size - observer.n)), 0
+        self._guess, self._age = np.pad(guess, (0, observer.size - len(guess))), 0
 
     def __call__(self, y: Array, t: float) -> Array:
         """Take the next measurement and return the whole state. Measured states pass through."""

@@ -1,0 +1,205 @@
+"""A joint with a payload, friction, gravity and an encoder, closed through the public interface.
+
+The tests of controller.adapt and benchmarks/payloads.py both use it.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mfr_controller.config.design import design
+from mfr_controller.config.load import make_config
+from mfr_controller.control.regulator import Regulator
+
+SUBSTEPS = 4
+
+
+@dataclass(frozen=True)
+class Joint:
+    """θ v̇ = b u − a v − friction·sign v − gravity·cos q + load, where θ is 1 on the model."""
+
+    a: float
+    b: float
+    u_max: float
+    friction: float
+    gravity: float
+    window: float
+    dt: float
+    step: float  # the size of a typical move
+    late: int = 0  # whole steps from a sample to its command
+    known_friction: float = 1.0  # the share of the friction that the model states
+    counts: int = 4096  # 0 for a perfect encoder
+    keys: dict = field(default_factory=dict)
+
+    def values(self):
+        observed = "model.measured" in self.keys
+        return {
+            "model.A": [[0, 1], [0, -self.a]],
+            "model.B": [[0], [self.b]],
+            "model.friction": self.known_friction * self.friction / abs(self.b),
+            "controller.window": self.window,
+            "controller.dt": self.dt,
+            # A differenced velocity is half a step old.
+            "controller.delay": (self.late + (0.0 if observed else 0.5)) * self.dt,
+            "controller.track": ["x1"],
+            "controller.u_max": self.u_max,
+            "controller.adapt": True,
+            **self.keys,
+        }
+
+
+JOINTS = {
+    "geared": Joint(2, 80, 10, 10, 30, 0.2, 0.002, 0.4),
+    "direct": Joint(0.3, 400, 3, 8, 20, 0.12, 0.001, 0.3, late=1, known_friction=0.0),
+    "damped": Joint(15, -50, 12, 15, 10, 0.3, 0.002, 0.6, known_friction=0.8),
+    "slow": Joint(1, 6, 24, 2, 6, 0.6, 0.005, 0.8, late=1),
+    "observed": Joint(4, 60, 12, 6, 15, 0.3, 0.002, 0.5, late=1, keys={"model.measured": ["x1"]}),
+}
+
+
+class Run(NamedTuple):
+    t: np.ndarray
+    q: np.ndarray
+    u: np.ndarray
+    inertia: np.ndarray  # the estimate
+
+
+_DESIGNS = {}
+
+
+def designed(values):
+    if (key := repr(values)) not in _DESIGNS:
+        _DESIGNS[key] = design(make_config(values))
+    return _DESIGNS[key]
+
+
+def run(joint, duration, reference, inertia=1.0, *, keys=None, load=None, noise=None, powered=None):
+    """`reference`, `noise`, `powered` and maybe `inertia` are functions of t; `load` of t, q, v."""
+    regulator = Regulator(designed({**joint.values(), **(keys or {})}))
+    sensors, dt, h = len(regulator.design.measured), joint.dt, joint.dt / SUBSTEPS
+    times = np.arange(round(duration / dt)) * dt
+    errors = np.random.default_rng(0).standard_normal(len(times)).tolist()
+    q = v = last = 0.0
+    on_the_way, rows = deque([0.0] * joint.late), []
+    for t, error in zip(times.tolist(), errors):
+        seen = q + error * noise(t) if noise else q
+        if joint.counts:
+            seen = round(seen * joint.counts / math.tau) * math.tau / joint.counts
+        regulator.aim([[reference(t)]], t, t)
+        u = regulator.propose(
+            np.array([seen, (seen - last) / dt if joint.counts else v][:sensors]), t
+        )
+        regulator.apply(u)
+        last = seen
+        rows.append((q, u[0], regulator.estimates().get("inertia", [1.0])[0]))
+        on_the_way.append(float(u[0]))
+        drive = joint.b * on_the_way.popleft() * (powered(t) if powered else 1.0)
+        theta = inertia(t) if callable(inertia) else inertia
+        for _ in range(SUBSTEPS):
+            force = drive - joint.a * v - joint.gravity * math.cos(q)
+            free = v + h * (force + (load(t, q, v) if load else 0.0)) / theta
+            after = math.copysign(max(abs(free) - h * joint.friction / theta, 0.0), free)
+            q, v = q + h * (v + after) / 2, after
+    return Run(times, *np.array(rows).T)
+
+
+def staircase(goals, period):
+    """Rest at 0 for one period, and then visit each goal for one."""
+    return lambda t: (0.0, *goals)[min(int(t / period + 1e-9), len(goals))]
+
+
+def moves(joint, inertia, goals=None, *, windows=5, **options):
+    """Return each move's time to 2 %, in windows, and the run."""
+    goals = goals or [joint.step * share for share in (1, -0.25, 0.75)]
+    period = windows * joint.window
+    result = run(joint, period * (len(goals) + 1), staircase(goals, period), inertia, **options)
+    times = []
+    for before, goal, q in zip((0.0, *goals), goals, np.split(result.q, len(goals) + 1)[1:]):
+        last = np.flatnonzero(abs(q - goal) > 0.02 * abs(goal - before))[-1] + 1
+        times.append(math.inf if last > 0.9 * len(q) else last * joint.dt / joint.window)
+    return times, result
+
+
+def wall(at, stiffness):
+    """Return the load of a damped wall that stands above the angle `at`."""
+    return lambda t, q, v: min(-stiffness * (q - at) - stiffness**0.5 * v / 2, 0.0) * (q > at)
+
+
+def hardships(joint):
+    """Return, by name, the reference and other conditions of runs with nothing to learn."""
+    T, step, peak = joint.window, joint.step, abs(joint.b) * joint.u_max
+    still, there_and_back = lambda t: 0.0, staircase([step, 0.0], 3 * T)
+    rigid = (0.5 * SUBSTEPS / joint.dt) ** 2
+
+    def shaken(cycles, reference=still):
+        def load(t, q, v):
+            return 0.1 * peak * math.sin(math.tau * cycles * t / T)
+
+        return {"reference": reference, "load": load}
+
+    return {
+        "at rest": {"reference": still},
+        "noise": {"reference": there_and_back, "noise": lambda t: 0.002},
+        **{f"load at {f}/T": shaken(f) for f in (0.3, 0.5, 0.7, 1, 1.5, 3, 6, 12)},
+        **{f"moving, load at {f}/T": shaken(f, there_and_back) for f in (0.5, 1, 3)},
+        "blocked": {"reference": there_and_back, "load": wall(0.0, rigid)},
+        "disabled": {
+            "reference": there_and_back,
+            "powered": lambda t: t < 2 * T,
+            "load": lambda t, q, v: joint.gravity * math.cos(q),  # or the joint would fall
+        },
+        **{
+            f"{name} wall at {share}": {"reference": there_and_back, "load": wall(share * step, k)}
+            for name, k in (("hard", rigid), ("soft", 10 * peak / step))
+            for share in (0.1, 0.5, 0.9)
+        },
+    }
+
+
+def endure(joint, hardship, inertia=1.0, keys=None):
+    """Learn the inertia in two moves. Return the share by which a hardship spoils the estimate."""
+    T = joint.window
+    begins = 0.0 if inertia == 1 else 7 * T
+    before = {
+        "reference": staircase([joint.step, 0.0], 2 * T),
+        "load": lambda t, q, v: 0.0,
+        "noise": lambda t: 0.0,
+        "powered": lambda t: True,
+    }
+
+    def joined(first, then):
+        return lambda t, *state: first(t, *state) if t < begins else then(t - begins, *state)
+
+    conditions = {k: joined(before[k], then) for k, then in hardships(joint)[hardship].items()}
+    result = run(joint, begins + 10 * T, inertia=inertia, keys=keys, **conditions)
+    estimate = result.inertia[result.t >= begins]
+    low, high = sorted((estimate[0], inertia))  # coming nearer to the truth does not count
+    return max(1 - estimate.min() / low, estimate.max() / high - 1, 0.0)
+
+
+def swap_at_rest(joint, before, after, windows=20, **options):
+    """Learn one inertia, and change it at rest, with its weight and a knock.
+
+    Return the time in windows until the joint stays within four counts, and the run.
+    """
+    T = joint.window
+    at = 8 * T
+
+    def load(t, q, v):
+        knock = 0.3 * abs(joint.b) * joint.u_max * (at <= t < at + T / 10)
+        return knock - 0.3 * joint.gravity * ((before if t < at else after) - 1) * math.cos(q)
+
+    reference = staircase([joint.step, 0.0], 2.5 * T)
+    result = run(
+        joint,
+        at + windows * T,
+        reference,
+        lambda t: before if t < at else after,
+        load=load,
+        **options,
+    )
+    last = result.t[abs(result.q) > 4 * math.tau / 4096][-1]
+    return math.inf if last > at + 0.8 * windows * T else max(last - at, 0.0) / T, result
