@@ -12,12 +12,11 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from mfr_controller.nodes.wire import StateDecoder
-from mfr_controller.runtime.lateness import Lateness
+from mfr_controller.runtime.lateness import OLDEST_ORDER, Lateness, OrderLateness
 from mfr_controller.runtime.state_message import StateMessage
 from mfr_controller.runtime.tags import read_tag
 
 STATE_DEPTH = 100  # room for every publisher of a split state; only the newest of each is used
-_OLDEST_ORDER = 0.5  # seconds
 _JITTER = 0.02  # seconds by which a healthy link and a busy computer may delay a sample
 _LONGEST_WAIT = 0.1  # seconds, for a newer sample
 _MOST_SENDERS = 256
@@ -56,9 +55,7 @@ class StateInbox:
         return newest.values()
 
     def _file(self, newest: dict[Any, Any], state: StateMessage, info: Any, now: float) -> float:
-        # Before Kilted a message does not name its publisher, so its shape must serve too.
-        publisher = info.get("publisher_gid")
-        sender, delay = (publisher and bytes(publisher["data"]), state.shape), _delay(info)
+        sender, delay = (_sender(info), state.shape), _delay(info)
         if (lateness := self._senders.get(sender)) is None:
             if len(self._senders) >= _MOST_SENDERS:
                 self._senders.clear()
@@ -83,23 +80,19 @@ class OrderInbox:
         *,
         raw: bool = False,
     ) -> None:
-        self._node, self._callback, self._lateness = node, callback, Lateness()
+        self._node, self._callback, self._lateness = node, callback, OrderLateness(time.monotonic())
         subscription = node.subscribe(kind, topic, self._on_message, qos, info=True, raw=raw)
         self._topic = subscription.topic_name
-        self._deserted = time.monotonic()  # when the topic last had no publisher
         node.every(0.1, self._look_for_publishers)
 
     def _look_for_publishers(self) -> None:
         if not self._node.count_publishers(self._topic):
-            self._deserted = time.monotonic()
+            self._lateness.deserted(time.monotonic())
 
     def _on_message(self, message: Any, info: Any) -> None:
-        now, delay = time.monotonic(), _delay(info)
-        if delay > now - self._deserted + _OLDEST_ORDER:
-            # No message is older than its publisher, so this one's clock is behind ours.
-            self._lateness = Lateness(offset=delay)
-        age = self._lateness.age(delay, now)
-        if age <= _OLDEST_ORDER or ((tag := read_tag(message)) and tag.lockstep):
+        now = time.monotonic()
+        age = self._lateness.age(_delay(info), now, _sender(info))
+        if age <= OLDEST_ORDER or ((tag := read_tag(message)) and tag.lockstep):
             self._callback(message)
         elif self._node.active:
             self._node.supervisor.warn(
@@ -108,6 +101,12 @@ class OrderInbox:
                 "Send it again, and check the link and the clocks of the two hosts.",
                 now,
             )
+
+
+def _sender(info: Any) -> bytes | None:
+    """Return the publisher's id. Before Kilted a message has none."""
+    publisher = info.get("publisher_gid")
+    return bytes(publisher["data"]) if publisher else None
 
 
 def _delay(info: Any) -> float:
