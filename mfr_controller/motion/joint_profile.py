@@ -38,7 +38,9 @@ class JointProfile:
         self, joint: SampledJoint, limits: JointLimits, distance: float, velocity: float
     ) -> None:
         self._joint, self._limits = joint, limits
-        self._distance, self._first_velocity = distance, velocity
+        # Round-off in a velocity that is meant to be zero must not decide how the move is timed.
+        still = abs(velocity) * joint.dt <= 1e-9 * abs(distance)
+        self._distance, self._first_velocity = distance, 0.0 if still else velocity
         self._error, self._velocity = distance - joint.lead * velocity, velocity
         self._tiny = 1e-12 * (abs(distance) + abs(velocity) * joint.dt) + 1e-200
         self._cruise = math.inf  # a further limit on the speed
