@@ -37,22 +37,22 @@ def fit_figure(
         t = trace.t - trace.t[0] + start
         errors = (trace.measured - trace.modelled) * (1.0 if len(outputs) == 1 else 100 / spreads)
         for i, name in enumerate(outputs):
-            axes[i].plot(*_thinned(t, trace.measured[:, i]), color="0.65", lw=1.8, label="logged")
-            axes[i].plot(*_thinned(t, trace.modelled[:, i]), color=f"C{i}", lw=1, label="model")
-            axes[i].set_ylabel(_literal(name))
-            axes[-2].plot(*_thinned(t, errors[:, i]), color=f"C{i}", lw=0.7)
+            axes[i].plot(*thinned(t, trace.measured[:, i]), color="0.65", lw=1.8, label="logged")
+            axes[i].plot(*thinned(t, trace.modelled[:, i]), color=f"C{i}", lw=1, label="model")
+            axes[i].set_ylabel(literal(name))
+            axes[-2].plot(*thinned(t, errors[:, i]), color=f"C{i}", lw=0.7)
         for j in range(len(inputs)):
             color = "0.2" if j == 0 else f"C{len(outputs) + j}"
-            axes[-1].step(*_thinned(t, trace.u[:, j]), where="post", color=color, lw=0.9)
+            axes[-1].step(*thinned(t, trace.u[:, j]), where="post", color=color, lw=0.9)
         for panel in axes if start else ():
             panel.axvline(start, color="0.3", lw=0.6, ls=":")
         start = t[-1]
     axes[0].legend(handles=axes[0].lines[:2], loc="lower right", bbox_to_anchor=(1, 1), ncol=2)
-    axes[0].set_title(_literal(title), loc="left")
+    axes[0].set_title(literal(title), loc="left")
     axes[-2].set_ylabel("logged − model" if len(outputs) == 1 else "error (% of spread)")
-    axes[-1].set_ylabel(_literal(inputs[0]) if len(inputs) == 1 else "inputs")
+    axes[-1].set_ylabel(literal(inputs[0]) if len(inputs) == 1 else "inputs")
     if len(inputs) > 1:
-        labels = [" " + _literal(name) for name in inputs]  # a leading "_" would hide one
+        labels = [" " + literal(name) for name in inputs]  # a leading "_" would hide one
         axes[-1].legend(axes[-1].lines[: len(inputs)], labels, loc="upper right")
     axes[-1].set_xlabel("time (s)" if len(traces) == 1 else "time (s), runs end to end")
     for panel in axes:
@@ -66,12 +66,12 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(scratch, dpi=120, format=path.suffix[1:].lower())
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
     return "".join(c for c in text[:80] if c.isprintable()).replace("$", r"\$")
 
 
-def _thinned(t: Array, values: Array) -> tuple[Array, Array]:
+def thinned(t: Array, values: Array) -> tuple[Array, Array]:
     """Thin a long series to the extremes of each short stretch, so that it looks the same."""
     size = len(t) // _BINS
     if size < 4:

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mfr_controller.analysis.responses import Experiments, headroom
+from mfr_controller.analysis.responses import Experiments
+from mfr_controller.analysis.workspace_poses import largest_multiple
 from mfr_controller.arrays import finite_vector
 from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, load_config, make_config, most_steps
@@ -56,10 +57,7 @@ def shortest_for(config: Config, step: Any) -> float:
                 require_reach(designed, step, 0.0)  # refuses a step that no window could hold
         samples = steps + 2 + (trial.observer_steps if designed.observer else 0)
         start, reference = (None, step) if track else (step, None)
-        return (
-            headroom(experiments.run(samples, start, reference).u, config.limits, config.friction)
-            >= 1
-        )
+        return largest_multiple(config, experiments.run(samples, start, reference).u) >= 1
 
     failures: list[DesignError] = []
     low, high = 0, 1

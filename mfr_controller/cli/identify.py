@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mfr_controller.errors import InputError, MfrError, located
+from mfr_controller.errors import InputError, located
 
 if TYPE_CHECKING:
     from mfr_controller.identification.linear.fit import Linear
@@ -217,22 +217,17 @@ def _write_parameters(
     warnings: list[str],
 ) -> dict[str, Any]:
     """Write the file, add to `warnings` what it assumes, and return the design check's finding."""
-    from mfr_controller.analysis.check import check_design
-    from mfr_controller.config.load import load_config
     from mfr_controller.identification.motor.fit import Motor
-    from mfr_controller.tuning.parameter_file import render, unit_warning, write_new
+    from mfr_controller.tuning.parameter_file import render_best, unit_warning, write_new
     from mfr_controller.tuning.proposal import propose_linear, propose_motor
 
     if isinstance(result, Motor):
         proposal = propose_motor(result, recording, args.window)
     else:
         proposal = propose_linear(result, recording, args.window)
-    write_new(args.out, render(proposal, recording, lines, warnings))
+    text, passed, verdict = render_best(proposal, recording, lines, warnings)
+    write_new(args.out, text)
     for remark in filter(None, [*proposal.remarks, unit_warning(proposal, recording)]):
         warnings.append(remark)
         print(f"warning: {remark}", file=sys.stderr)
-    try:
-        report = check_design(load_config(args.out))
-    except MfrError as error:
-        return {"passed": False, "verdict": f"It fails the design check: {error}"}
-    return {"passed": bool(report.passed), "verdict": report.verdict}
+    return {"passed": passed, "verdict": verdict}

@@ -92,7 +92,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     if fit.delay is None:
         remarks.append("The file assumes no delay. A real one can make this window oscillate.")
     response = min(peak / (b * strongest), 1 / a if a else math.inf)
-    dt, delay = _rounded_period(motor.period), fit.delay or 0.0
+    dt, delay = rounded_period(motor.period), fit.delay or 0.0
     window = _window(window, (3 if servo else 1.5) * response, dt, delay)
 
     source = (roles.velocity or roles.outputs[0]).name
@@ -110,7 +110,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
         B = [[0], [drive]]
         # The test step is half of what the weaker direction can travel gently in one window.
         reach = b * min(forward, -backward) * window**2 / (8 + 3 * a * window)
-        x0, reference = [0.0, 0.0], _rounded(0.5 * reach * motor.travel)
+        x0, reference = [0.0, 0.0], rounded(0.5 * reach * motor.travel)
     else:
         A, B, states, columns = [[damping]], [[drive]], states[1:], columns[1:]
         # Stay among the speeds that were logged, and that the limits can hold.
@@ -119,8 +119,8 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
             weakest = low[0] + offset - friction if peak > 0 else high[0] + offset + friction
             held = sorted([b * weakest / a, b * strongest / a])
             first, last = np.clip([first, last], held[0], held[1])
-        x0 = [_rounded(first + 0.2 * (last - first), 4) if abs(first) > 0.05 * abs(peak) else 0.0]
-        reference = _rounded(first + 0.6 * (last - first), 4)
+        x0 = [rounded(first + 0.2 * (last - first), 4) if abs(first) > 0.05 * abs(peak) else 0.0]
+        reference = rounded(first + 0.6 * (last - first), 4)
     return Proposal(
         constants=constants,
         A=A,
@@ -168,7 +168,7 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
     rates = np.abs(np.linalg.eigvals(A))
     span = max(run.duration for run in recording.runs)
     slowest = min([rate for rate in rates if rate > 3 / span], default=10 / span)
-    dt, delay = _rounded_period(linear.period), linear.delay or 0.0
+    dt, delay = rounded_period(linear.period), linear.delay or 0.0
     window = _window(window, (1 + n) / slowest, dt, delay)
 
     # The equilibria are the null space of [A, B], here in units of the logged spread and range.
@@ -196,7 +196,7 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
         safe_command=0.0,
         track=[states[tracked]],
         x0=x0,
-        reference=np.array([_rounded(x0[tracked] + direction[tracked] * spread[tracked], 3)]),
+        reference=np.array([rounded(x0[tracked] + direction[tracked] * spread[tracked], 3)]),
         duration=6 * window,
         reverse=False,
         remarks=remarks,
@@ -225,13 +225,13 @@ def _window(given: float | None, response: float, dt: float, delay: float) -> fl
             )
         return round(given / dt) * dt
     seconds = max(min(response, _MAX_STEPS * dt), _DELAYS_PER_WINDOW * delay, _MIN_STEPS * dt)
-    return math.ceil(_rounded(seconds) / dt - 1e-9) * dt
+    return math.ceil(rounded(seconds) / dt - 1e-9) * dt
 
 
-def _rounded_period(period: float) -> float:
+def rounded_period(period: float) -> float:
     """Round the period to two digits if that changes it by under 0.3 %, and else to six."""
-    return _rounded(period, 2 if abs(_rounded(period) / period - 1) < 0.003 else 6)
+    return rounded(period, 2 if abs(rounded(period) / period - 1) < 0.003 else 6)
 
 
-def _rounded(value: float, digits: int = 2) -> float:
+def rounded(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")

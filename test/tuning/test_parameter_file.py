@@ -75,7 +75,10 @@ SERVO, SPEED = ["motor/position", "motor/velocity"], ["motor/velocity"]
     ],
 )
 def test_each_kind_of_log_gives_a_working_file(written, tmp_path, make, states):
-    assert written(save(tmp_path / "log.csv", make()))["model"]["states"] == states
+    parameters = written(save(tmp_path / "log.csv", make()))
+    assert parameters["model"]["states"] == states
+    assert parameters["controller"]["smooth"] is True
+    assert parameters["controller"].get("adapt", False) is (states in (SERVO, SPEED))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,106 @@
+"""Tune seeded random axes, and try each file on moves that the tuner never made.
+
+    python -m benchmarks.tune [--first SEED] [--count 100]
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import random
+import tempfile
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.tune_axes import Constants, SimulatedAxis, draw
+from mfr_controller.config.design import design
+from mfr_controller.config.load import load_config
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.tuning.outputs import Outcome
+from mfr_controller.tuning.request import Request
+from mfr_controller.tuning.simulated import tune_plant
+
+
+@dataclass(frozen=True)
+class Result:
+    constants: Constants
+    outcome: Outcome
+    travel: float  # the furthest that the axis went, over the allowed travel
+    command: float  # the largest, over u_max
+    late: float  # the slowest fresh move, over the stated time
+    cpu: float
+
+
+def settling_times(file, axis, goals, seconds):
+    """Run a file as mfr_node would, and return the time to 2 % of each step, on the true axis."""
+    config = load_config(file)
+    source = BumplessRegulator(design(config), hold=config.safety.hold)
+    supervisor = Supervisor(source, config, lambda _: None)
+    fields = [("position", "velocity").index(field) for _, field in config.signals.joints]
+    truth = "speed" if config.signals.states[config.signals.track[0]][-8:] == "velocity" else "position"
+    times, before = [], None
+    for goal in [None, *goals]:  # it first holds the axis where it finds it
+        if goal is not None:
+            supervisor.reference([goal], axis.t)
+        course = []
+        for _ in range(round(seconds / axis.dt)):
+            course.append(getattr(axis, truth))
+            if measured := axis.measure():
+                stamp = 10**9 + round(axis.t * 1e9)
+                supervisor.sample([measured[i] for i in fields], stamp, axis.t)
+            axis.advance(float(supervisor.command[0] * config.signals.scale[0]))
+        if goal is not None:
+            last = np.flatnonzero(abs(np.array(course) - goal) > 0.02 * abs(goal - before))[-1] + 1
+            times.append(last * axis.dt if last < 0.9 * len(course) else math.inf)
+        before = course[0] if goal is None else goal
+    return times
+
+
+def run(seed, folder):
+    constants, began = draw(seed), time.process_time()
+    axis, request = SimulatedAxis(constants, seed), Request(constants.u_max, constants.travel)
+    outcome = tune_plant(axis, axis.dt, folder / f"{seed}.yaml", request, plot=False)
+    cpu, late = time.process_time() - began, math.inf
+    if outcome.file:
+        # From a fresh start: out by 60 to 100 % of the stated step, and back by 50 to 80 % of that.
+        r, fresh = random.Random(-seed), SimulatedAxis(constants, seed + 1)
+        way = math.copysign(1.0, constants.weight) if constants.stop else r.choice((-1, 1))
+        out = way * r.uniform(0.6, 1.0) * outcome.step
+        goals = [constants.start + out, constants.start + out * r.uniform(0.2, 0.5)]
+        late = max(settling_times(outcome.file, fresh, goals, 2 * outcome.time)) / outcome.time
+    shares = axis.furthest / constants.travel, axis.largest_command / constants.u_max
+    return Result(constants, outcome, *shares, late, cpu)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--count", type=int, default=100)
+    args, results = parser.parse_args(), []
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(args.first, args.first + args.count):
+            results.append(r := run(seed, Path(folder)))
+            print(
+                f"{seed} {r.constants.kind:8} {1 / r.constants.dt:4.0f} Hz  "
+                f"{r.outcome.duration:4.1f} s  travel {r.travel:.2f}  late {r.late:.2f}  "
+                f"CPU {r.cpu:.1f} s  {r.outcome.summary}",
+                flush=True,
+            )
+    durations, cpu = [r.outcome.duration for r in results], [r.cpu for r in results]
+    good = Counter(r.constants.kind for r in results if r.late <= 1.5)
+    print(f"\nTime on the motor: median {np.median(durations):.1f} s, most {max(durations):.1f} s")
+    print(f"Largest command: {max(r.command for r in results):.3f} of u_max")
+    print(f"Furthest travel: {max(r.travel for r in results):.3f} of the allowed")
+    print(f"Files that settle within 1.5 times the stated time: {sum(good.values())}, {dict(good)}")
+    print(f"Files that do not: {sum(bool(r.outcome.file) and r.late > 1.5 for r in results)}")
+    print(f"Runs that end with a reason and no file: {sum(not r.outcome.file for r in results)}")
+    print(f"CPU per run, with the simulation: median {np.median(cpu):.1f} s, most {max(cpu):.1f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,256 @@
+"""An axis's constants from its strokes: stretches in which it keeps moving one way.
+
+    ẍ = −a ẋ + b (u(t − delay) − friction·direction − load(x))
+
+Within a stroke the friction is constant, and neither stiction nor an end stop plays a part. So for
+a given a and delay the position is linear in all the other constants, and in the stroke's own first
+position and speed. Only a and the delay need a search. Unlike `fit_motor`, this suits a record made
+in closed loop, on an axis whose weight changes with its position.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
+
+from mfr_controller.arrays import Array
+
+LONGEST_DELAY = 0.16  # seconds
+_MOST_ROWS = 100  # of a stroke; a longer one is thinned
+_INDEPENDENT_ROWS = 25
+_LONGEST_STROKE = 0.6  # seconds; a longer one is cut, so that small errors do not add up
+_NEARBY_DAMPINGS = ((0.1, 0.0), (0.4, 0.0), (0.7, 0.0), (1.0, 0.0), (1.3, 1.0), (1.6, 4.0))
+_FASTEST_DAMPING = 3.0  # a·Δt, beyond which the speed follows the input within a sample
+
+
+@dataclass(frozen=True)
+class AxisModel:
+    """`load` has the coefficients of a polynomial in x, lowest first, that holds within `span`."""
+
+    gain: float  # b
+    damping: float  # a
+    delay: float
+    friction: float
+    load: tuple[float, ...]
+    span: tuple[float, float] = (0.0, 0.0)
+    misfit: float = 0.0  # the RMS error of the position in a typical stroke
+
+    def holding(self, x: float) -> float:
+        """Return the input that balances the load at x."""
+        x, total = min(max(x, self.span[0]), self.span[1]), 0.0
+        for coefficient in reversed(self.load):
+            total = total * x + coefficient
+        return total
+
+    @property
+    def heaviest(self) -> float:
+        """The largest size of the load within the span."""
+        return max(abs(self.holding(x)) for x in np.linspace(*self.span, 9).tolist())
+
+
+class Record(NamedTuple):
+    """The input u[k] is sent at t[k], and held until t[k + 1]."""
+
+    t: Array
+    x: Array
+    u: Array
+
+
+class Stroke:
+    """The rows `first` to `last` of a record. With `from_rest`, an input step starts it there."""
+
+    def __init__(
+        self, record: Record, first: int, last: int, direction: int, *, from_rest: bool = False
+    ) -> None:
+        t, x, u = record
+        rows = np.unique(np.linspace(first, last, _MOST_ROWS).round().astype(int))
+        self.t, self.x, self.direction, self.from_rest = t[rows], x[rows], direction, from_rest
+        self._h = h = min(max((t[last] - t[first]) / 800, 2e-4), 2e-3)
+        self._grid = np.arange(t[first] - LONGEST_DELAY, t[last] + 2 * h, h)
+        near = slice(max(int(np.searchsorted(t, self._grid[0])) - 1, 0), last + 1)
+        areas = np.r_[0.0, np.cumsum(u[near][:-1] * np.diff(t[near]))]
+        self._u = np.diff(np.interp(self._grid, t[near], areas)) / h
+        self._x = np.interp(self._grid[:-1] + h / 2, t[near], x[near])
+        self._since = np.clip((self._grid[1:] - t[first]) / h, 0.0, 1.0)
+
+    def equations(self, a: float, delays: Array, degree: int) -> tuple[Array, Array]:
+        """Return x, and by delay the responses to u, −1, −x, … −x^degree.
+
+        What the stroke's own start can explain is taken out of both.
+        """
+        h, t = self._h, self.t
+        decay, rise = math.exp(-a * h), -math.expm1(-a * h) / a
+        forces = np.array([self._u, *(-(self._x**power) for power in range(degree + 1))])
+        if self.from_rest:  # until the step arrives, friction or a stop balances the load
+            forces *= self._since
+        speeds = lfilter([0.0, rise], [1.0, -decay], forces)
+        steps = rise * speeds + (h - rise) / a * forces
+        positions = np.cumsum(steps, axis=1)
+        delayed = t - delays[:, None]
+        times = [delayed] + [delayed if self.from_rest else t + 0 * delayed] * (degree + 1)
+        columns = np.stack(
+            [np.interp(at, self._grid[1:], row) for at, row in zip(times, positions)], axis=-1
+        )
+        starts = np.full((len(t), 1), len(t) ** -0.5)
+        if not self.from_rest:
+            coasting = np.expm1(-a * (t - t[0]))
+            coasting -= coasting.mean()
+            starts = np.column_stack([starts, coasting / np.linalg.norm(coasting)])
+        return self.x - starts @ (starts.T @ self.x), columns - starts @ (starts.T @ columns)
+
+
+class RoughFit:
+    """Pools a few strokes in one direction, on a grid of dampings and delays.
+
+    It is quick enough to run between two samples. It cannot tell the friction from the load.
+    """
+
+    def __init__(self, dt: float) -> None:
+        self._dt, self._freedom = dt, -4.0
+        self._dampings = np.r_[1e-3, np.geomspace(1.0, min(_FASTEST_DAMPING / dt, 400.0), 12)]
+        self._delays = np.unique(
+            np.minimum(np.r_[0.0, dt / 4 * 1.25 ** np.arange(32)], LONGEST_DELAY)
+        )
+        self._products = np.zeros((len(self._dampings), len(self._delays), 3, 3))
+
+    def add(self, stroke: Stroke) -> None:
+        # The errors of neighbouring rows are alike, so a stroke counts as only so many.
+        weight = min(_INDEPENDENT_ROWS / len(stroke.t), 1.0)
+        for products, a in zip(self._products, self._dampings.tolist()):
+            x, columns = stroke.equations(a, self._delays, 0)
+            both = np.dstack([columns, np.broadcast_to(x, columns.shape[:2])])
+            products += weight * both.transpose(0, 2, 1) @ both
+        self._freedom += weight * len(stroke.t) - (1 if stroke.from_rest else 2)
+
+    def model(self, noise: float, least_lag: float, doubt_of_delay: float) -> AxisModel | None:
+        """Return a model if one loop would suit every model that fits about as well as the best.
+
+        `noise` is the position's RMS error, and `least_lag` the least lag that such a loop assumes.
+        The model's delay is the longest that fits, which may exceed the best by `doubt_of_delay`.
+        """
+        if self._freedom < 3:
+            return None
+        normal, right = self._products[..., :2, :2], self._products[..., :2, 2:]
+        inverse = np.linalg.inv(normal * (1 + 1e-10 * np.eye(2)) + 1e-100 * np.eye(2))
+        constants = (inverse @ right)[..., 0]
+        costs = self._products[..., 2, 2] - (constants * right[..., 0]).sum(axis=-1)
+        best = np.unravel_index(costs.argmin(), costs.shape)
+        variance = max(costs[best] / self._freedom, noise**2, 1e-30)
+        slack = 6 * variance - (costs - costs[best])
+        fits = slack >= 0
+        gain, a = float(constants[best][0]), float(self._dampings[best[0]])
+        delay = float(self._delays[fits.any(axis=0)].max())
+        # Compare the models where it matters to a loop: near its crossover frequency.
+        crossover = 0.45 / max(delay + self._dt, least_lag)
+        sizes = np.hypot(self._dampings, crossover)[:, None] / math.hypot(a, crossover)
+        doubt = np.sqrt(np.maximum(slack, 0.0) * abs(inverse[..., 0, 0]))
+        gains = constants[..., 0] * math.copysign(1.0, gain)
+        least, most = ((gains - doubt) / sizes)[fits].min(), ((gains + doubt) / sizes)[fits].max()
+        sure_of_delay = delay < min(1.5 * self._delays[best[1]] + doubt_of_delay, LONGEST_DELAY)
+        if not (sure_of_delay and 0.55 * abs(gain) < least and most < 1.6 * abs(gain)):
+            return None
+        return AxisModel(gain, a, delay, 0.0, (float(constants[best][1]) / gain,))
+
+
+def find_strokes(record: Record, resolution: float, above: float) -> list[Stroke]:
+    """Return the strokes of a record that stay `above` a position, clear of any stop there."""
+    t, x, _ = record
+    dt = float(np.median(np.diff(t)))
+    slow = np.ptp(x) / (t[-1] - t[0]) + 1e-300
+    span = min(max(2 * resolution / slow, 0.01, dt), 0.15)
+    before, after = x - np.interp(t - span, t, x), np.interp(t + span, t, x) - x
+    least = max(0.9 * resolution, 0.3 * slow * span)
+    ways = np.sign(before) * (before * after > 0) * (np.minimum(abs(before), abs(after)) > least)
+    ways[x < above] = 0
+    edges = np.flatnonzero(np.diff(ways, prepend=0, append=0))
+    strokes = []
+    for first, end in zip(edges.tolist(), edges[1:].tolist()):
+        if ways[first] and end - first >= 5 and abs(x[end - 1] - x[first]) > 6 * resolution:
+            parts = math.ceil((t[end - 1] - t[first]) / max(_LONGEST_STROKE, 20 * dt))
+            parts += parts == 2  # a cut in the middle would hide where the braking sets in
+            cuts = np.linspace(first, end - 1, parts + 1).round().astype(int).tolist()
+            pairs = [(i, j) for i, j in pairwise(cuts) if j - i >= 4]
+            strokes += [Stroke(record, i, j, int(ways[first])) for i, j in pairs]
+    return strokes
+
+
+def fit_load(strokes: Sequence[Stroke], model: AxisModel, degree: int) -> AxisModel:
+    """Fit the friction and the load to slow strokes, which must go both ways.
+
+    The delay stays. The gain and the damping may change as far as a rough model leaves them open.
+    """
+    fits = []
+    for a in (model.damping * factor + extra for factor, extra in _NEARBY_DAMPINGS):
+        x, columns = map(np.concatenate, zip(*_equations(strokes, a, model.delay, degree)))
+        gain = float(np.clip(_solve(columns, x)[0], 0.6 * model.gain, 1.6 * model.gain))
+        constants = np.r_[gain, _solve(columns[:, 1:], x - gain * columns[:, 0])]
+        fits.append((float(np.linalg.norm(x - columns @ constants)), a, constants))
+    _, a, constants = min(fits, key=lambda fit: fit[0])
+    return _with_constants(replace(model, damping=a), strokes, constants)
+
+
+def fit_axis(strokes: Sequence[Stroke], guess: AxisModel, degree: int, dt: float) -> AxisModel:
+    """Fit every constant. A stroke that fits far worse than most, as after a knock, counts less."""
+    weights, rows = np.ones(len(strokes)), np.array([len(stroke.t) for stroke in strokes])
+
+    def solve(point: Array) -> tuple[Array, Array]:
+        a, delay = point.tolist()
+        x, columns = map(np.concatenate, zip(*_equations(strokes, a, delay, degree)))
+        each = np.repeat(weights, rows)
+        constants = _solve(columns * each[:, None], x * each)
+        return constants, x - columns @ constants
+
+    size = max(np.ptp(stroke.x) for stroke in strokes)
+    bounds = np.array([[1e-3, 0.0], [_FASTEST_DAMPING / dt, LONGEST_DELAY]])
+    scale = np.array([max(guess.damping, 1.0), max(guess.delay, dt)])
+    point = np.clip([guess.damping, guess.delay], bounds[0] + 0.1 * scale, 0.9 * bounds[1])
+    for _ in range(2):
+        # The unknowns are shifted by one, so that their differences have a size even near zero.
+        found = least_squares(
+            lambda p: solve((p - 1) * scale)[1] * np.repeat(weights, rows) * (1e3 / size),
+            point / scale + 1,
+            bounds=tuple(bounds / scale + 1),
+            diff_step=1e-3,
+            ftol=1e-3,
+            xtol=1e-3,
+            max_nfev=12,
+        )
+        point = (found.x - 1) * scale
+        constants, errors = solve(point)
+        misfits = np.sqrt(np.add.reduceat(errors**2, np.cumsum(rows) - rows) / rows)
+        usual = float(np.median(misfits)) + 1e-6 * size
+        if misfits.max() < 3 * usual:
+            break
+        weights[:] = 1 / np.maximum(misfits / (2 * usual), 1.0)
+    model = replace(guess, damping=float(point[0]), delay=float(point[1]), misfit=usual)
+    return _with_constants(model, strokes, constants)
+
+
+def _equations(
+    strokes: Sequence[Stroke], a: float, delay: float, degree: int
+) -> list[tuple[Array, Array]]:
+    """Return each stroke's x and columns. The last column is that of the friction."""
+    equations = []
+    for stroke in strokes:
+        x, (columns,) = stroke.equations(a, np.array([delay]), degree)
+        equations.append((x, np.column_stack([columns, stroke.direction * columns[:, 1]])))
+    return equations
+
+
+def _solve(columns: Array, x: Array) -> Array:
+    norms = np.linalg.norm(columns, axis=0) + 1e-300
+    return np.linalg.lstsq(columns / norms, x, rcond=1e-9)[0] / norms
+
+
+def _with_constants(model: AxisModel, strokes: Sequence[Stroke], constants: Array) -> AxisModel:
+    gain, (*load, friction) = float(constants[0]), (constants[1:] / constants[0]).tolist()
+    x = np.concatenate([stroke.x for stroke in strokes])
+    span = float(x.min()), float(x.max())
+    return replace(model, gain=gain, friction=max(friction, 0.0), load=tuple(load), span=span)

@@ -1,0 +1,237 @@
+"""The loop that moves the axis until a design exists: a PID with feedforward, and two guards."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import TypeVar
+
+from mfr_controller.identification.motor.strokes import AxisModel
+from mfr_controller.tuning.axis import Axis, Steps
+from mfr_controller.tuning.request import TuningError, Unsuitable
+
+_T = TypeVar("_T")
+_LEAST_LAG = 0.012  # seconds; a quicker loop could wake a resonance that the model lacks
+_COUNT_KICK = 0.12  # the share of u_max by which one count may change the input
+_EDGE = 0.9  # the share of the travel at which the axis must be able to stop
+_LONGEST_WAIT = 60.0  # seconds, for a computation
+
+
+def least_lag(axis: Axis) -> float:
+    return max(_LEAST_LAG, axis.dt)
+
+
+class Overrun(TuningError):
+    """The axis was about to leave its travel, and has been braked."""
+
+
+@dataclass(frozen=True)
+class Trapezoid:
+    """A move from rest to rest, which speeds up and slows down for `ramp` seconds each."""
+
+    distance: float
+    duration: float
+    ramp: float
+
+    def at(self, t: float) -> tuple[float, float]:
+        """Return the distance covered, and the speed."""
+        t, top = min(max(t, 0.0), self.duration), self.distance / (self.duration - self.ramp)
+        left = self.duration - t
+        if t < self.ramp:
+            return top * t * t / (2 * self.ramp), top * t / self.ramp
+        if left < self.ramp:
+            return self.distance - top * left * left / (2 * self.ramp), top * left / self.ramp
+        return top * (t - self.ramp / 2), top
+
+
+class Servo:
+    """For a lag θ in all, the PID is (0.45/θb)(s + a + α)(s + α)/s with α = 0.1/θ.
+
+    That crosses over near 0.45/θ at any damping, and bears a gain that is wrong by a factor of two.
+    """
+
+    def __init__(self, axis: Axis, model: AxisModel, breakaway: float, jitter: float) -> None:
+        self._axis, self._jitter, self.goal = axis, jitter, axis.x
+        self._u_max = axis.request.u_max
+        self._integral = self._error = self._rate = 0.0
+        self._direction = 0
+        # Until the friction is known: the extreme inputs under which the axis has moved steadily.
+        self._surveying, self._breakaway = True, breakaway
+        self._steady, self._least, self._most = model.load[0], math.inf, breakaway
+        self._anchor, self._unseen, self._unseen_speed = axis.x, 0.0, 0.0
+        self._tune(model)
+
+    def learn(self, model: AxisModel) -> None:
+        """Go on with a model that knows the friction and the load."""
+        self._surveying, self._integral = False, 0.0
+        self._tune(model)
+
+    @property
+    def room(self) -> float:
+        """The input that is left to accelerate with, beside the load and the friction."""
+        return max(self._u_max - self._heaviest - self.model.friction, 0.05 * self._u_max)
+
+    def duration(self, distance: float, share: float, ramp: float) -> float:
+        """Return how long a move takes with a share of the room, and ramps of a share of it.
+
+        The top speed is V = distance/(T(1 − ramp)), and needs V/(ramp·T) + aV = share·b·room.
+        """
+        half = self.model.damping / 2
+        k = share * self.model.gain * self.room * (1 - ramp) / max(abs(distance), 1e-12)
+        return (half + math.sqrt(half * half + k / ramp)) / k
+
+    def reach(self, seconds: float, share: float) -> float:
+        """Return the distance of a move that takes this long, with ramps of a third."""
+        drive = share * self.model.gain * self.room
+        return drive * seconds * (2 / 3) / (3 / seconds + self.model.damping)
+
+    def take_over(self) -> None:
+        """Hold the axis where it is, after something else has commanded it."""
+        self.goal = self._axis.x
+        self._integral = self._error = self._rate = 0.0
+        self._direction = 0
+
+    def move(self, goal: float, duration: float, ramp: float = 1 / 3) -> Steps[None]:
+        """Follow a trapezoid. On the way out, a load that nears the limit ends it early."""
+        axis, model, start = self._axis, self.model, self.goal
+        path, began = Trapezoid(goal - start, duration, ramp * duration), axis.t
+        self._direction = 1 if goal > start else -1
+        heaviest = self._u_max - 0.35 * (self._u_max - model.load[0])
+        while (t := axis.t - began) < duration + model.delay + axis.dt:
+            now, then = path.at(t)[1], path.at(t + axis.dt)[1]
+            push = ((then - now) / axis.dt + model.damping * (now + then) / 2) / model.gain
+            self.goal = start + path.at(t - model.delay)[0]
+            if self._surveying and goal > start and self._load() > heaviest:
+                goal = self.goal = axis.x
+                break
+            yield from self._step(push, moving=t < duration)
+        self.goal = goal
+
+    def hold(self, seconds: float) -> Steps[None]:
+        end = self._axis.t + seconds
+        while self._axis.t < end:
+            yield from self._step()
+
+    def settle(self) -> Steps[None]:
+        yield from self.hold(max(0.08, 4 * self.lag))
+
+    def wait_for(self, result: Future[_T]) -> Steps[_T]:
+        """Hold the axis until a computation is done."""
+        give_up = self._axis.t + _LONGEST_WAIT
+        while not result.done():
+            if self._axis.t > give_up:
+                raise Unsuitable("The computation takes too long. Try on a less busy computer.")
+            yield from self._step()
+        return result.result()
+
+    def unstick(self, direction: int) -> Steps[None]:
+        """Shift the input ever faster until the axis moves that way, through any friction."""
+        axis, shifted, furthest = self._axis, 0.0, self._axis.x
+        least = max(2 * axis.resolution, axis.scale / 300)
+        self.goal, self._error, self._rate = axis.x, 0.0, 0.0
+        while direction * (axis.x - furthest) < least:
+            furthest = min(furthest, axis.x) if direction > 0 else max(furthest, axis.x)
+            change = (max(self._breakaway, 0.01 * self._u_max) + shifted) * axis.gap
+            self._integral, shifted = self._integral + direction * change, shifted + change
+            if direction * self._load() > 1.5 * self._u_max:
+                raise TuningError(
+                    f"{axis.request.joint} has moved one way, but now stays at {axis.position:.4g} "
+                    f"under a command of {axis.push * direction * self._u_max:g}. Check that the "
+                    "encoder works and the shaft is free, and that --u-max can lift the load."
+                )
+            yield from self._step()
+        self._integral -= 0.15 * direction * shifted  # it takes less to keep moving than to start
+        self.goal, self._error = axis.x, 0.0
+
+    def let_go(self, seconds: float) -> Steps[None]:
+        """Fade the input out, so that an axis on its stop settles onto it."""
+        axis, began = self._axis, self._axis.t
+        self._direction, self._ki = 0, 0.0
+        while (share := 1 - (axis.t - began) / seconds) > 0:
+            yield share * self._command(0.0, moving=False)
+
+    def guard(self) -> Steps[None]:
+        """Raise if the axis does not answer the input. Brake and raise if it might overrun."""
+        self._watch_for_stall()
+        axis, model = self._axis, self.model
+        speed, braking = axis.speed(self._span), model.gain * self.room
+        late = model.delay + axis.dt + self._span / 2
+        stop = abs(speed) * (late + min(abs(speed) / (2 * braking), 1 / model.damping))
+        if abs(axis.x + math.copysign(stop, speed)) < _EDGE * axis.request.travel:
+            return
+        at = axis.position
+        seconds = max(abs(speed) / (braking + model.damping * abs(speed)), 2 * axis.dt)
+        brake = speed / model.gain * model.damping / math.expm1(model.damping * seconds)
+        yield from axis.wait(seconds, model.holding(axis.x) - brake)
+        raise Overrun(
+            f"{axis.request.joint} was about to pass --travel {axis.request.travel:g}, at "
+            f"{at:.4g}, and was braked. It does not move as its model says. Check for a load that "
+            "changes and for late commands, or allow more travel."
+        )
+
+    def _tune(self, model: AxisModel) -> None:
+        axis, self.model, self._heaviest = self._axis, model, model.heaviest
+        own = model.delay + axis.dt + self._jitter
+        # A count passes the filter of about θ/3 with a gain of 0.45/(θb)·3/θ.
+        quiet = math.sqrt(1.35 * axis.resolution / (_COUNT_KICK * self._u_max * model.gain))
+        self.lag = lag = max(own, least_lag(axis), quiet, min(own + quiet / 3, 1.5 * quiet))
+        self._filter, alpha = min(lag - own, lag / 3), 0.1 / lag
+        self._kd = 0.45 / (lag * model.gain)
+        self._kp = self._kd * (model.damping + 2 * alpha)
+        self._ki = self._kd * alpha * (model.damping + alpha)
+        self._span = 2 * math.sqrt(axis.resolution / (model.gain * self.room))
+        axis.most_acceleration = model.gain * (self._u_max + self._heaviest)
+
+    def _load(self) -> float:
+        return self.model.holding(self._axis.x) + self._integral
+
+    def _step(self, push: float = 0.0, *, moving: bool = False) -> Steps[None]:
+        yield from self.guard()
+        yield self._command(push, moving=moving)
+
+    def _command(self, push: float, *, moving: bool) -> float:
+        h, error = self._axis.gap, self.goal - self._axis.x
+        self._rate += (error - self._error - self._rate * h) / (
+            self._filter + max(h, self._axis.dt / 2)
+        )
+        self._error = error
+        u = self._load() + push + self._kp * error + self._kd * self._rate
+        u += self.model.friction * self._direction * moving
+        if abs(u) < self._u_max or u * error < 0:
+            self._integral += self._ki * error * min(h, self.lag)
+        return u
+
+    def _watch_for_stall(self) -> None:
+        """While the reading stands still, add up how far the input should have moved the axis."""
+        axis, model = self._axis, self.model
+        u = axis.input_at(axis.t - model.delay - axis.gap)
+        self._steady += (u - self._steady) * axis.gap / (axis.gap + 2 * self.lag)
+        if abs(axis.x - self._anchor) > 1.5 * axis.resolution:
+            if axis.x > self._anchor:
+                self._most = max(self._most, self._steady)
+            elif self._direction < 0:
+                self._least = min(self._least, self._steady)
+            self._anchor, self._unseen, self._unseen_speed = axis.x, 0.0, 0.0
+            return
+        if self._surveying:
+            spare = 0.4 * abs(self._most) + 0.04 * self._u_max
+            low = self._least - spare if self._least < math.inf else -math.inf
+            high = self._most + spare
+        else:
+            load = model.holding(axis.x)
+            spare = 2 * model.friction + 0.15 * abs(load) + 0.03 * self._u_max
+            low, high = load - spare, load + spare
+        excess = u - min(max(u, low), high)
+        if not excess or (axis.x < axis.scale / 30 and excess < 0):  # the stop may bear the rest
+            self._unseen_speed = 0.0
+            return
+        self._unseen_speed += model.gain * excess * axis.gap
+        self._unseen_speed /= 1 + model.damping * axis.gap
+        self._unseen += self._unseen_speed * axis.gap
+        if abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution):
+            raise TuningError(
+                f"The position of {axis.request.joint} stays at {axis.position:.4g} under a "
+                f"command of {axis.push * u:.3g}, which should move it. The encoder is frozen, the "
+                "driver is off, or the axis is blocked. If that is an end stop, lower --travel."
+            )

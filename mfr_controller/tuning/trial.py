@@ -1,0 +1,130 @@
+"""Real moves under a design, run as a node would run them, and their comparison with the model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfr_controller.arrays import Array
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.tuning.axis import Axis, Steps
+from mfr_controller.tuning.choice import Candidate, Findings
+from mfr_controller.tuning.request import TuningError
+from mfr_controller.tuning.servo import Overrun, Servo
+
+BAND = 0.02  # of a move: within this, it has settled
+_LATE = 1.2  # a move may take this many times the design's time
+_MOST_DEVIATION = 0.25  # from the prediction, as a share of the largest move
+_MOST_UNREST = 0.15  # the RMS by which the command may vary at rest, over u_max
+
+
+@dataclass(frozen=True, eq=False)
+class TrialMove:
+    """One move of the tracked state. `t` counts from its reference."""
+
+    began: float
+    start: float
+    goal: float
+    t: Array
+    measured: Array
+    predicted: Array
+    settled: float  # infinite if it never did
+    deviation: float  # from the prediction, as a share of the largest move
+    unrest: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    moves: list[TrialMove]
+    flaw: str = ""  # how the moves disagree with the prediction, if they do
+    rings: bool = False  # whether that calls for a longer window, and not just for slower moves
+
+    @property
+    def slowest(self) -> float:
+        return max(move.settled for move in self.moves)
+
+
+def run_trial(axis: Axis, servo: Servo, found: Findings, candidate: Candidate) -> Steps[Trial]:
+    """Make the candidate's moves until one of them disagrees."""
+    config, moves = candidate.config, []
+    # The tuner has a watchdog of its own, and a restart would drop the reference.
+    setup = replace(config, safety=replace(config.safety, timeout=math.inf))
+    source = BumplessRegulator(candidate.design, hold=config.safety.hold)
+    supervisor = Supervisor(source, setup, lambda _: None)
+    fields = [field for _, field in config.signals.joints]
+
+    def follow(goal: float | None, seconds: float) -> Steps[None]:
+        end = axis.t + seconds
+        if goal is not None:
+            supervisor.reference([goal], axis.t)
+        while axis.t < end:
+            yield from servo.guard()
+            values = [getattr(axis, field) for field in fields]
+            supervisor.sample(values, 10**9 + round(axis.t * 1e9), axis.t)
+            if supervisor.fault:
+                raise TuningError(supervisor.last_fault)
+            yield axis.way * float(supervisor.command[0])
+
+    try:
+        yield from follow(None, 0.5 * candidate.time)
+        yield from follow(candidate.goals[0], max(0.7 * candidate.time, 0.1))
+        for start, goal, course in zip(candidate.goals, candidate.goals[1:], candidate.predicted):
+            first = axis.row
+            yield from follow(goal, candidate.watch)
+            moves.append(_measure(axis, found, candidate, first, (start, goal), course))
+            if (verdict := _judge(moves, candidate, found)).flaw:
+                return verdict
+    except Overrun:
+        return Trial(moves, "the axis had to be braked before the end of its travel", rings=True)
+    return Trial(moves)
+
+
+def _measure(
+    axis: Axis,
+    found: Findings,
+    candidate: Candidate,
+    first: int,
+    move: tuple[float, float],
+    course: Array,
+) -> TrialMove:
+    (start, goal), (t, measured, _, command) = move, axis.columns(first)
+    began, t, size = float(t[0]), t - t[0], abs(goal - start)
+    predicted = np.interp(t, found.dt * np.arange(len(course)), course)
+    blur = 1.2 * found.resolution
+    if found.request.speed:  # take the mean speed over a span that averages the counts out
+        span = min(max(found.resolution / (0.5 * BAND * size), found.dt), 0.4 * candidate.time)
+        early, late = np.maximum(t - span / 2, 0.0), np.minimum(t + span / 2, t[-1])
+        measured = (np.interp(late, t, measured) - np.interp(early, t, measured)) / (late - early)
+        blur = 2 * blur / span
+        if not found.has_position and found.velocity:
+            blur = 4 * found.velocity.noise * math.sqrt(2 * found.dt / span)
+    outside = np.flatnonzero(abs(measured - goal) > max(BAND * size, blur))
+    last = outside[-1] + 1 if len(outside) else 0
+    resting = t > (t[-1] + _LATE * candidate.time) / 2
+    settled = float(t[last]) if last < len(t) and not resting[last] else math.inf
+    deviation = max(float(abs(measured - predicted).max()) - blur, 0.0) / candidate.step
+    swing = float(command[:-1][t[:-1] > _LATE * candidate.time].std())
+    unrest = (swing - found.model.friction) / found.request.u_max  # friction leaves the input open
+    return TrialMove(began, start, goal, t, measured, predicted, settled, deviation, unrest)
+
+
+def _judge(moves: list[TrialMove], candidate: Candidate, found: Findings) -> Trial:
+    move = moves[-1]
+    name = f"a move of {move.goal - move.start:.3g}"
+    errors = (move.measured - move.goal)[move.t > candidate.time] / abs(move.goal - move.start)
+    swings = np.count_nonzero(np.diff(np.sign(errors[abs(errors) > BAND / 2])))
+    if move.unrest > _MOST_UNREST:
+        flaw = f"after {name} the command still swings by {move.unrest:.0%} of --u-max"
+        return Trial(moves, flaw, rings=True)
+    if move.settled > _LATE * candidate.time + found.dt:
+        took = "did not settle" if math.isinf(move.settled) else f"took {move.settled:.3g} s"
+        flaw = f"{name} {took}, where the model takes {candidate.time:.3g} s"
+        return Trial(moves, flaw, rings=bool(swings >= 2))
+    if move.deviation > _MOST_DEVIATION:
+        return Trial(
+            moves, f"{name} strayed from the model's by {move.deviation * candidate.step:.2g}"
+        )
+    return Trial(moves)
