@@ -1,6 +1,6 @@
 """Tune seeded random axes, and try each file on moves that the tuner never made.
 
-    python -m benchmarks.tune [--first SEED] [--count 100]
+python -m benchmarks.tune [--first SEED] [--count 100]
 """
 
 from __future__ import annotations
@@ -42,7 +42,9 @@ def settling_times(file, axis, goals, seconds):
     source = BumplessRegulator(design(config), hold=config.safety.hold)
     supervisor = Supervisor(source, config, lambda _: None)
     fields = [("position", "velocity").index(field) for _, field in config.signals.joints]
-    truth = "speed" if config.signals.states[config.signals.track[0]][-8:] == "velocity" else "position"
+    truth = (
+        "speed" if config.signals.states[config.signals.track[0]][-8:] == "velocity" else "position"
+    )
     times, before = [], None
     for goal in [None, *goals]:  # it first holds the axis where it finds it
         if goal is not None:

@@ -138,7 +138,9 @@ def _is_moving(axis: Axis) -> bool:
     """Tell a steady motion from noise, and from a reading that flips between two counts."""
     x, moved = axis.record().x, abs(axis.x)
     steady = moved > 0.8 * abs(np.diff(x)).sum()
-    return moved > 2.5 * axis.count and (steady or (axis.row > 12 and moved > 10 * noise_level([x])))
+    return moved > 2.5 * axis.count and (
+        steady or (axis.row > 12 and moved > 10 * noise_level([x]))
+    )
 
 
 def _nudge(axis: Axis) -> float:
