@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfr_controller.analysis.adaptation import judge_adaptation
 from mfr_controller.analysis.authority import judge_authority
 from mfr_controller.analysis.criteria import (
     judge_margins,
@@ -21,6 +22,7 @@ from mfr_controller.analysis.criteria import (
 )
 from mfr_controller.analysis.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop, measure_loop
+from mfr_controller.analysis.moves import judge_moves
 from mfr_controller.analysis.stability import LONGEST_RUN
 from mfr_controller.analysis.trial import judge_trial
 from mfr_controller.analysis.true_plant import judge_true_plant
@@ -39,8 +41,10 @@ CRITERIA: tuple[Callable[[LinearLoop], Finding | None], ...] = (
     judge_margins,
     judge_noise,
     judge_authority,
+    judge_adaptation,
     judge_true_plant,
     judge_workspace,
+    judge_moves,
 )
 
 

@@ -71,6 +71,9 @@ def judge_settling(loop: LinearLoop) -> Finding:
         warnings.append(f"The loop is only marginally stable. {remedy}")
     if config.delay and config.law not in ("exact", "lqr"):
         warnings.append(f"{config.law} does not compensate for controller.delay.")
+    for key, is_set in (("smooth", config.smooth), ("adapt", config.adapt)):
+        if is_set and config.law != "exact":
+            warnings.append(f"{config.law} ignores controller.{key}, which needs law: exact.")
     failures = [Failure(cause, remedy, refused=loop.stability == "unstable") for cause in causes]
     return Finding(failures=failures, warnings=warnings)
 

@@ -51,6 +51,7 @@ def plot_runs(path: Path, runs: Sequence[SimulationResult]) -> None:
                 axis.plot(t, run.plan[:, i], ":", color=f"C{index + 5}", label=label, zorder=3)
         for name, values in run.estimates.items():
             axes[len(shown) + 2 + learnt.index(name)].plot(trace.t[: len(values)], values, **style)
+        _draw_faults(axes, shown, run)
         inputs.plot(trace.t, trace.u, drawstyle="steps-post", **style)
         error = trace.x[:, list(signals.track)] - trace.r if signals.track else trace.x
         distance.semilogy(trace.t, _size(error), **style)
@@ -98,6 +99,18 @@ def plot_replay(path: Path, replays: Mapping[str, tuple[Array, Array, Array]]) -
     _save(figure, axes, path)
 
 
+def _draw_faults(axes: Sequence[Any], shown: Sequence[int], run: SimulationResult) -> None:
+    """Draw the rehearsed faults, and the readings, which then differ from the state."""
+    for column, i in enumerate(run.config.signals.measured if run.marks else ()):
+        if i in shown:
+            reading = run.trace.y[:, column]
+            axes[shown.index(i)].plot(run.trace.t, reading, "C3", linewidth=0.8, label="reading")
+    for time, label in run.marks:
+        color = "C1" if label.endswith("begins") else "C3" if label == "fault latched" else "C2"
+        for axis in axes:
+            axis.axvline(time, color=color, linewidth=1, linestyle="--", label=label)
+
+
 def _size(vectors: Array) -> Array:
     return np.maximum(np.linalg.norm(vectors, axis=1), _FLOOR)
 
@@ -123,7 +136,9 @@ def _save(figure: Figure, axes: Sequence[Any], path: Path) -> None:
     entries = {
         label: line for axis in axes for line, label in zip(*axis.get_legend_handles_labels())
     }
-    figure.legend(entries.values(), entries, loc="upper center", ncol=len(entries), frameon=False)
-    figure.tight_layout(rect=(0, 0, 1, 1 - 0.4 / figure.get_figheight()))
+    columns = min(len(entries), 7)
+    figure.legend(entries.values(), entries, loc="upper center", ncol=columns, frameon=False)
+    height = 0.2 + 0.2 * -(-len(entries) // columns)  # inches
+    figure.tight_layout(rect=(0, 0, 1, 1 - height / figure.get_figheight()))
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=100)

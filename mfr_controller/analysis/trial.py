@@ -112,6 +112,7 @@ def _run(loop: LinearLoop, scenario: Scenario, stated: int, extra: int) -> Simul
         reference=scenario.reference and scenario.reference.held_from(end),
         disturbance=scenario.disturbance.held_from(end),
         noise=np.zeros_like(scenario.noise),
+        injections=(),
     )
     return Simulation(replace(loop.config, source="", scenario=held), loop.design).run()
 

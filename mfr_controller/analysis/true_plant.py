@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from mfr_controller.analysis.adaptation import as_learnt
 from mfr_controller.analysis.criteria import THIN_SENSITIVITY, lack_of_margin, to_soften
 from mfr_controller.analysis.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
@@ -46,7 +47,8 @@ def judge_true_plant(loop: LinearLoop) -> Finding | None:
         return None
     where = f"on the true plant of {' and '.join(keys)}"
     try:
-        plant = SampledModel(config.scenario.plant, config.dt, config.scenario.delay)
+        seen = as_learnt(loop.design, config.scenario.plant)
+        plant = SampledModel(seen, config.dt, config.scenario.delay)
         kind, _, margins, covers = judge_stability(
             config, loop.design, Experiments(loop.design, plant), loop.longest
         )
@@ -58,6 +60,8 @@ def judge_true_plant(loop: LinearLoop) -> Finding | None:
         cause = f"the loop is unstable {where}"
     elif kind == "marginal" and loop.stability == "stable" and covers is None:
         cause = f"a mode of the loop does not decay {where}"
+    if seen is not config.scenario.plant:
+        text += " once its inertia is learnt"
     if covers is not None:
         text += f" from t = 0 to {covers:g} s"
     if margins is not None:
