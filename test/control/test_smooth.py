@@ -302,3 +302,8 @@ def test_the_manuals_commands_run():
     page = (Path(__file__).parents[2] / "docs" / "loads.md").read_text(encoding="utf-8")
     commands = re.findall(r"^mfr (.*)$", page, re.MULTILINE)
     assert [main(command.split()) for command in commands] == [0, 0, 0]
+
+
+def test_the_check_warns_that_another_law_ignores_the_key():
+    report = check_design(configure(SERVO, SMOOTH | {"controller.law": "lqr"}), quick=True)
+    assert any("lqr ignores controller.smooth" in warning for warning in report.warnings)
