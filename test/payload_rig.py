@@ -15,6 +15,8 @@ from mfr_controller.config.load import make_config
 from mfr_controller.control.regulator import Regulator
 
 SUBSTEPS = 4
+SMOOTH = {"controller.smooth": True}
+FASTEST = {**SMOOTH, "controller.move_time": 0}
 
 
 @dataclass(frozen=True)
@@ -116,11 +118,15 @@ def moves(joint, inertia, goals=None, *, windows=5, **options):
     goals = goals or [joint.step * share for share in (1, -0.25, 0.75)]
     period = windows * joint.window
     result = run(joint, period * (len(goals) + 1), staircase(goals, period), inertia, **options)
+    return _times(joint, result.q, goals), result
+
+
+def _times(joint, angles, goals):
     times = []
-    for before, goal, q in zip((0.0, *goals), goals, np.split(result.q, len(goals) + 1)[1:]):
+    for before, goal, q in zip((0.0, *goals), goals, np.split(angles, len(goals) + 1)[1:]):
         last = np.flatnonzero(abs(q - goal) > 0.02 * abs(goal - before))[-1] + 1
         times.append(math.inf if last > 0.9 * len(q) else last * joint.dt / joint.window)
-    return times, result
+    return times
 
 
 def wall(at, stiffness):
@@ -203,3 +209,68 @@ def swap_at_rest(joint, before, after, windows=20, **options):
     )
     last = result.t[abs(result.q) > 4 * math.tau / 4096][-1]
     return math.inf if last > at + 0.8 * windows * T else max(last - at, 0.0) / T, result
+
+
+def fastest_time(joint, inertia, distance):
+    """Return the time-optimal move's duration, with damping but no friction or gravity."""
+    drive = abs(joint.b) * joint.u_max
+    if not joint.a:
+        return 2 * math.sqrt(distance * inertia / drive)
+    rate, cruising = joint.a / inertia, distance * joint.a / drive
+    return cruising + 2 / rate * math.log(1 + math.sqrt(-math.expm1(-rate * cruising)))
+
+
+def fast_moves(joint, inertias, goals, keys):
+    """Visit each goal with its own inertia, which changes at rest shortly before the move.
+
+    Return each move's time to 2 % in seconds, that over the time-optimal move's, and its overshoot.
+    """
+    period = max(6 * joint.window, 1.2)
+
+    def inertia(t):
+        return inertias[max(int(t / period - 0.6), 0) % len(inertias)]
+
+    result = run(joint, period * (len(goals) + 0.6), staircase(goals, period), inertia, keys=keys)
+    figures = []
+    for i, (before, goal) in enumerate(zip((0.0, *goals), goals)):
+        q = result.q[round((i + 1) * period / joint.dt) : round((i + 1.6) * period / joint.dt)]
+        error = (q - goal) / (goal - before)
+        time = (np.flatnonzero(abs(error) > 0.02)[-1] + 1) * joint.dt
+        best = fastest_time(joint, inertias[i], abs(goal - before))
+        figures.append((time, time / best, max(error.max(), 0.0)))
+    return np.array(figures).T
+
+
+_MUJOCO = """
+<mujoco>
+  <option timestep="0.0005" integrator="implicitfast" noslip_iterations="5"/>
+  <worldbody><body>
+    <joint name="motor" axis="0 1 0" armature="0.002" damping="0.02" frictionloss="0.03"
+           solreffriction="0.002 1"/>
+    <inertial pos="0.25 0 0" mass="{mass}" diaginertia="1e-9 1e-9 1e-9"/>
+  </body></worldbody>
+  <actuator><motor joint="motor" gear="0.4" ctrlrange="-12 12"/></actuator>
+</mujoco>
+"""
+
+
+def mujoco_moves(inertia, keys, goals=(0.5, -0.2, 0.4), windows=5):
+    """Swing a mass on a level arm, a sample late. Return the times and the last estimate."""
+    import mujoco
+
+    modelled, T, dt = 0.008, 0.25, 0.002
+    joint = Joint(0.02 / modelled, 0.4 / modelled, 12, 0.03 / modelled, 0, T, dt, 0.5, late=1)
+    regulator = Regulator(designed({**joint.values(), **keys}))
+    mass = (inertia * modelled - 0.002) / 0.25**2
+    model = mujoco.MjModel.from_xml_string(_MUJOCO.format(mass=mass))
+    data, reference = mujoco.MjData(model), staircase(goals, windows * T)
+    angles, last = [], 0.0
+    for k in range(round(windows * T / dt) * (len(goals) + 1)):
+        angles.append(data.qpos[0])
+        seen = round(data.qpos[0] * 4096 / math.tau) * math.tau / 4096
+        regulator.aim([[reference(k * dt)]], k * dt, k * dt)
+        u = regulator.propose(np.array([seen, (seen - last) / dt]), k * dt)
+        regulator.apply(u)
+        mujoco.mj_step(model, data, nstep=4)
+        data.ctrl[0], last = u[0], seen
+    return _times(joint, np.array(angles), goals), regulator.estimates().get("inertia", [1.0])[0]

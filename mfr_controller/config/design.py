@@ -81,7 +81,9 @@ def _motion(
     saturates = config.law == "exact" and config.limits.limited and not config.robot
     room = input_room(config.limits, config.friction) if saturates else None
     steps = config.steps or NOMINAL_STEPS
-    return design_motion(config.motion, sampled, steady_states, steps, kernels, room)
+    return design_motion(
+        config.motion, sampled, steady_states, steps, kernels, room, adapts=config.adapt
+    )
 
 
 def _exact_spec(config: Config) -> ExactSpec:

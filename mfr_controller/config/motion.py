@@ -19,7 +19,7 @@ from mfr_controller.motion.following import following_gains
 from mfr_controller.motion.governor import Governor
 from mfr_controller.motion.joint_move import JointPlanner, joint_planner
 from mfr_controller.motion.limits import MotionLimits
-from mfr_controller.motion.overshoot import safe_steps
+from mfr_controller.motion.overshoot import safe_steps, unclipped_steps
 from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.plant.joints import independent_joints
 from mfr_controller.plant.sampling import SampledModel
@@ -64,6 +64,8 @@ def design_motion(
     steps: int,
     kernels: Callable[[int], Kernels],
     room: tuple[Array, Array] | None,
+    *,
+    adapts: bool = False,
 ) -> MotionDesign:
     """Design the motion for a window of so many steps.
 
@@ -71,7 +73,7 @@ def design_motion(
     if steps that would overshoot within it are to be planned, else None.
     """
     limits, window = settings.limits, steps * sampled.dt
-    planner, safe = None, None
+    planner, safe, unclipped = None, None, None
     gains: tuple[Array, ...] = ()
     if steady_states.track:
         # Plans and feedforward are made on a time-varying model as it is at t = 0.
@@ -82,7 +84,9 @@ def design_motion(
             with suppress(DesignError):  # a frozen model can fail where the true one does not
                 found = kernels(steps)
                 safe = safe_steps(steady, found.move, found.clip, *room)
-        if limits.requested or safe is not None:
+                if adapts and independent_joints(frozen.model):
+                    unclipped = unclipped_steps(steady, found.move, *room)
+        if limits.requested or safe or unclipped:
             planner = _planner(frozen, steady, limits, steps, kernels)
     bounded = np.flatnonzero(np.isfinite(limits.x_min) | np.isfinite(limits.x_max)).tolist()
     return MotionDesign(
@@ -97,6 +101,7 @@ def design_motion(
         tolerance=settings.tolerance,
         tolerance_share=settings.tolerance_share,
         unbounded=steady_states.effortless and not any(map(steady_states.moves, bounded)),
+        unclipped_steps=unclipped,
     )
 
 

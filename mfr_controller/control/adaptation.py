@@ -185,7 +185,12 @@ class RunningAdaptation(RunningInputStage):
 
     def room(self, x: Array, goal: Array) -> tuple[Array, Array]:
         low, high = input_room(self.limits, self._friction)
-        return low / self._scale, high / self._scale
+        # A speed loop rests on the input for its damping, of which the command needs only 1/θ.
+        # A joint's planner allows for that by itself.
+        loops = np.array([joint.position < 0 for joint in self._designs])
+        speeds = np.array([x, goal])[:, self._velocities]
+        spared = loops * (self._scale - 1) * self._damping * speeds
+        return (low + spared.min(axis=0)) / self._scale, (high + spared.max(axis=0)) / self._scale
 
     def loaded_room(self, x: Array, goal: Array, taken: Array) -> tuple[Array, Array]:
         return super().loaded_room(x, goal, taken + self._bias() / self._scale)
@@ -195,6 +200,7 @@ class RunningAdaptation(RunningInputStage):
         for i, joint in enumerate(self._joints):
             held[i], speed = joint.restart()
             self._scale[i] = joint.scale
+            self._note_weight(i, joint)
             if self._velocities[i] not in self._design.measured:
                 x[self._velocities[i]] = speed  # the observer has leant on the wrong inertia
         holding = np.array([joint.holding for joint in self._joints])
@@ -215,7 +221,7 @@ class RunningAdaptation(RunningInputStage):
     def _note_weight(self, i: int, joint: RunningJoint) -> None:
         design = self._designs[i]
         tracked = design.velocity if design.position < 0 else design.position
-        self.heavier[tracked] = max(joint.scale, joint.found, 1.0)
+        self.heavier[tracked] = max(joint.scale, joint.found)
 
     def _bias(self) -> Array:
         return np.array([joint.bias for joint in self._joints])

@@ -225,6 +225,7 @@ class InertiaEstimator:
         if agrees and self._fresh and self._doubt < doubt:
             inertia, doubt = self._aim, self._doubt
         self._adopt(inertia, min(doubt, MOST_DOUBT))
+        self._rising = True  # the new plan may accelerate far harder, but it is the same move
 
     def _adopt(self, inertia: float, doubt: float) -> None:
         self.inertia = self.scale = self._aim = inertia

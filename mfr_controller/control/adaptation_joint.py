@@ -106,7 +106,7 @@ class RunningJoint:
             load, self.holding = estimator.load, self._holding_before
             if self.found:
                 estimator.weigh(self.found, self._launch.doubt)
-        self.scale = estimator.scale
+        self.scale, self.found = estimator.scale, 0.0
         self.bias = load - self.scale * self.holding
         damping = joint.damping * self._speed
         force = (

@@ -51,8 +51,8 @@ class LaunchFit:
         if not (LIGHTEST * y * y < y * r < HEAVIEST * y * y and self._y3 * self._r3 > TINY):
             self._disagreement = FIRST_DISAGREEMENT
             return 0.0
-        fit = r / y
-        disagreement = _apart(fit, self._r3 / self._y3)
+        fit, other = r / y, self._r3 / self._y3
+        disagreement = _apart(fit, other)
         self._disagreement = max(disagreement, self._disagreement * count / (count + FADING))
         self.doubt = DISAGREEMENT * self._disagreement + unknown / abs(r)
         # The value from before the move must be disproved. One of this fit's need only be bettered.
@@ -66,7 +66,10 @@ class LaunchFit:
         if not (alone or seconded):
             return 0.0
         self._doubt_taken = self.doubt
-        return fit if alone else max(fit, estimate)  # in doubt, the heavier is the safer plan
+        # In doubt, the heavier is the safer plan. A wrong delay puts the true value twice as far
+        # beyond `fit` as that is from `other`.
+        fit = min(fit + 2 * max(fit - other, 0.0), HEAVIEST)
+        return fit if alone else max(fit, estimate)
 
 
 def _apart(one: float, other: float) -> float:

@@ -44,7 +44,7 @@ class RunningInputStage(ABC):
     limits: Limits  # retuning may replace them
     saturated = False  # whether the last command was clipped
     outdated = False  # whether it has just learnt that the running move rests on a wrong model
-    heavier: Array | None = None  # by state: how many times the model's input a step of it takes
+    heavier: Array | None = None  # by state: the learnt inertia over the model's
 
     @abstractmethod
     def command(self, wanted: Array, x: Array, t: float, target: Target) -> Array:

@@ -27,6 +27,7 @@ class MotionDesign:
     tolerance: Array  # per tracked state: the band within which the motion counts as settled
     tolerance_share: float  # of a move's size, where that makes a wider band
     unbounded: bool  # whether no reference can be out of reach, so that none need be checked
+    unclipped_steps: SafeSteps | None = None  # in place of `safe_steps` for a joint with a payload
 
     def unplanned(self) -> MotionDesign:
         """Return the design in which every setpoint is a bare step."""

@@ -16,6 +16,7 @@ from mfr_controller.motion.stream import BareStream, DerivativeStream
 from mfr_controller.motion.target import Target
 
 _LONGEST_GAP = 0.25  # seconds, or one window if that is longer, between samples of a stream
+_HEAVY = 1.2  # from this inertia on, over the model's, a step that would clip is planned
 
 # Gives the state z from which a move to a goal begins, and the least and greatest input for it.
 BeginMove = Callable[[Target], tuple[Array, Array, Array]]
@@ -97,7 +98,7 @@ class MotionGenerator:
     def step(self, t: float, x: Array, begin: BeginMove, heavier: Array | None = None) -> Target:
         """Return the target for the step at t, at which the plant is in the state x.
 
-        `heavier` is, by state, how many times the model's input a step of that state takes.
+        `heavier` is, by state, the learnt inertia over the model's.
         """
         design, path, begins = self.design, self.path, False
         if path is not None:
@@ -113,7 +114,8 @@ class MotionGenerator:
             self._unjudged = False
             if design.planner is not None and self._needs_plan(x, heavier):
                 z, low, high = begin(self._goal)
-                self.move, begins = design.planner.start(z, self._goal, low, high, self.move), True
+                self.move = design.planner.start(z, self._goal, low, high, self.move, heavier)
+                begins = True
         if self.move is not None and (planned := self.move.step()) is not None:
             return self._moving(t, planned, begins)
         self.move, self.active = None, False
@@ -132,7 +134,12 @@ class MotionGenerator:
 
     def _allows(self, step: Array, heavier: Array | None) -> bool:
         safe = self.design.safe_steps
-        return safe is None or safe.allow(step if heavier is None else step * heavier[self._track])
+        if heavier is not None:
+            heavier = np.maximum(heavier[self._track], 1.0)
+            step = step * heavier
+            if heavier.max() > _HEAVY:  # damping no longer brakes it as it does the model
+                safe = self.design.unclipped_steps or safe
+        return safe is None or safe.allow(step)
 
     def _moving(self, t: float, both: Array, begins: bool) -> Target:
         """Return the target for [z; u], a new array."""

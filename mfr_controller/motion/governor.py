@@ -29,9 +29,15 @@ class Governor:
     inputs: Array
 
     def start(
-        self, z: Array, goal: Target, low: Array, high: Array, replaced: Move | None
+        self,
+        z: Array,
+        goal: Target,
+        low: Array,
+        high: Array,
+        replaced: Move | None,
+        heavier: Array | None = None,
     ) -> GovernedMove:
-        """Plan from z with inputs from `low` to `high`."""
+        """Plan from z with inputs from `low` to `high`, which already allow for `heavier`."""
         return GovernedMove(self, z, goal, low, high, replaced)
 
     def transient(self, z: Array, end: Target) -> Array:

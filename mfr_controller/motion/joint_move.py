@@ -28,12 +28,21 @@ class JointPlanner:
     window: float  # the duration of a move that nothing else limits
 
     def start(
-        self, z: Array, goal: Target, low: Array, high: Array, replaced: Move | None
+        self,
+        z: Array,
+        goal: Target,
+        low: Array,
+        high: Array,
+        replaced: Move | None,
+        heavier: Array | None = None,
     ) -> JointMove | None:
-        """Plan from z with inputs from `low` to `high`, if they can move each joint both ways."""
+        """Plan from z with inputs from `low` to `high`, if they can move each joint both ways.
+
+        `heavier` is the learnt inertia over the model's, by state.
+        """
         if (low >= 0).any() or (high <= 0).any():
             return None
-        return JointMove(self, z, goal, low, high, replaced)
+        return JointMove(self, z, goal, low, high, replaced, heavier)
 
 
 def joint_planner(
@@ -62,6 +71,7 @@ class JointMove(Move):
         low: Array,
         high: Array,
         replaced: Move | None,
+        heavier: Array | None,
     ) -> None:
         sampled, limits = planner.sampled, planner.limits
         self._z, self._advance = z.tolist(), np.hstack(sampled.step()[:2])
@@ -69,7 +79,9 @@ class JointMove(Move):
         self._profiles = [
             JointProfile(
                 each,
-                _joint_limits(joint, limits, float(low[joint.input]), float(high[joint.input])),
+                _joint_limits(
+                    joint, limits, float(low[joint.input]), float(high[joint.input]), heavier
+                ),
                 end[joint.position] - x[joint.position],
                 x[joint.velocity],
             )
@@ -103,7 +115,9 @@ class JointMove(Move):
         return both
 
 
-def _joint_limits(joint: Joint, limits: MotionLimits, low: float, high: float) -> JointLimits:
+def _joint_limits(
+    joint: Joint, limits: MotionLimits, low: float, high: float, heavier: Array | None
+) -> JointLimits:
     q, v = joint.position, joint.velocity
     backwards, forwards = sorted((joint.gain * low, joint.gain * high))
     speed = float(limits.rate_max[q])
@@ -111,6 +125,7 @@ def _joint_limits(joint: Joint, limits: MotionLimits, low: float, high: float) -
         speed=(min(-float(limits.x_min[v]), speed), min(float(limits.x_max[v]), speed)),
         drive=(-INPUT_SHARE * backwards, INPUT_SHARE * forwards),
         acceleration=float(limits.rate_max[v]),
+        inertia=1.0 if heavier is None else float(heavier[q]),
     )
 
 

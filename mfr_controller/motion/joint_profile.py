@@ -23,6 +23,7 @@ class JointLimits(NamedTuple):
     speed: tuple[float, float]
     drive: tuple[float, float]  # the acceleration that the input can give at standstill
     acceleration: float
+    inertia: float = 1.0  # over the model's; damping takes that much less of the drive
 
 
 class JointProfile:
@@ -103,9 +104,8 @@ class JointProfile:
 
         if velocity < 0:
             wanted = min(wanted, velocity + min(self.shedding, ahead) * dt)
-        wanted = min(
-            wanted, max(velocity, 0.0) + self._rate * dt, decay * velocity + ahead * push / gain
-        )
+        coasting = decay * velocity + (1 - decay) * (1 - 1 / limits.inertia) * velocity
+        wanted = min(wanted, max(velocity, 0.0) + self._rate * dt, coasting + ahead * push / gain)
         wanted = max(wanted, velocity - min(self.shedding, behind) * dt * (1 + 1e-9))
 
         u = (sign * wanted - decay * self._velocity) / push
@@ -131,7 +131,7 @@ class JointProfile:
             abs(distance),
             min(abs(velocity), limits.speed[forwards]),
             limits.speed[forwards],
-            _SpeedUp(min(rate, ahead), ahead, self._joint.damping),
+            _SpeedUp(min(rate, ahead), ahead, self._joint.damping / limits.inertia),
             min(rate, behind),
         )
         binding = "speed" if cruises else "acceleration" if rate < min(ahead, behind) else "input"

@@ -60,6 +60,21 @@ def safe_steps(
     return SafeSteps(frozen(limits[0]), frozen(limits[1]), bool(np.sum(used, axis=0).max() <= 1))
 
 
+def unclipped_steps(
+    steady_states: SteadyStates, move: _Kernel, low: Array, high: Array
+) -> SafeSteps | None:
+    """Return the steps of independent joints that keep the inputs from `low` to `high`."""
+    if (low >= 0).any() or (high <= 0).any():
+        return None
+    ends = [
+        steady_states.at(0.0, steady_states.nearest(unit))
+        for unit in np.eye(len(steady_states.track))
+    ]
+    inputs = np.array([end.u - move[1] @ end.z for end in ends])
+    down, up = (np.maximum(u / high, u / low).max(axis=(1, 2)) for u in (-inputs, inputs))
+    return SafeSteps(frozen(1 / np.maximum(down, 1e-300)), frozen(1 / np.maximum(up, 1e-300)), True)
+
+
 def _in_blocks(kernel: Array, stride: int) -> Array:
     """Return the response to an impulse that is repeated for `stride` steps, every `stride`."""
     return np.add.reduceat(kernel, np.arange(0, len(kernel), stride), axis=0)
