@@ -17,6 +17,7 @@ from mfr_controller.errors import InputError, MfrError
 from mfr_controller.nodes.launcher import LAUNCHER_VARIABLE
 
 _PROGRESS = re.compile(r"\bStep (\d+) of \d+")
+_ENDED = re.compile(r"\[INFO\].*: Ended at t = ")
 _PATIENCE = 15.0  # seconds for a node to end after it is asked to
 
 
@@ -27,6 +28,7 @@ class Processes:
         self._nodes: list[tuple[str, subprocess.Popen[str], bool]] = []
         self._readers: list[threading.Thread] = []
         self._done: dict[int, int] = {}
+        self._ended: set[int] = set()  # the plants that have written their trace
         self._bar = progress_bar(total=steps, smoothing=0)
         self._interrupted = False
 
@@ -37,16 +39,16 @@ class Processes:
 
     def __exit__(self, kind: Any, *_: object) -> None:
         # Plants first, then controllers, and the recorder last so that it hears them all.
-        for group in (("plant_node",), ("mfr_node", "lqr_node"), ("record_node",)):
-            running = [process for name, process, _ in self._nodes if name in group]
-            for process in running:
-                process.send_signal(signal.SIGINT)
-            for process in running:
-                try:
-                    process.wait(_PATIENCE)
-                except subprocess.TimeoutExpired:
-                    process.kill()
-                    process.wait()
+        plants, recorders = self._named("plant_node"), self._named("record_node")
+        controllers = self._named("mfr_node", "lqr_node")
+        _signal(plants)
+        give_up = time.monotonic() + _PATIENCE
+        while self._plants_run() and time.monotonic() < give_up:
+            time.sleep(0.02)
+        _signal(controllers)
+        _join(plants + controllers)  # both wait until the recorder has their messages
+        _signal(recorders)
+        _join(recorders)
         for reader in self._readers:
             reader.join()
         self._bar.close()
@@ -76,12 +78,19 @@ class Processes:
 
     def wait(self) -> None:
         """Return when every plant has ended, or on a signal."""
-        while not self._interrupted and any(p.poll() is None for _, p, ends in self._nodes if ends):
+        while not self._interrupted and self._plants_run():
             self._require_health()
             if any(process.poll() is not None for _, process, ends in self._nodes if not ends):
                 raise MfrError("A node ended before the run did.")
             self._bar.update(sum(list(self._done.values())) - self._bar.n)
             time.sleep(0.05)
+
+    def _named(self, *names: str) -> list[subprocess.Popen[str]]:
+        return [process for name, process, _ in self._nodes if name in names]
+
+    def _plants_run(self) -> bool:
+        plants = [process for _, process, ends_run in self._nodes if ends_run]
+        return any(plant.poll() is None and plant.pid not in self._ended for plant in plants)
 
     def _require_health(self) -> None:
         for name, process, ends in self._nodes:
@@ -100,7 +109,23 @@ class Processes:
             for line in lines:
                 if match := _PROGRESS.search(line):
                     self._done[process.pid] = int(match[1])
+                elif _ENDED.search(line):
+                    self._ended.add(process.pid)
                 elif "[INFO]" not in line:
                     for name, shown in names.items():
                         line = line.replace(name, shown)
                     self._bar.write(line.rstrip(), file=sys.stderr)
+
+
+def _signal(processes: list[subprocess.Popen[str]]) -> None:
+    for process in processes:
+        process.send_signal(signal.SIGINT)
+
+
+def _join(processes: list[subprocess.Popen[str]]) -> None:
+    for process in processes:
+        try:
+            process.wait(_PATIENCE)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()

@@ -20,6 +20,7 @@ from mfr_controller.config.files import format_sections
 from mfr_controller.config.setup import Setup
 from mfr_controller.errors import MfrError
 from mfr_controller.nodes import topics
+from mfr_controller.nodes.delivery import wait_for_recorder
 from mfr_controller.nodes.diagnostics import Diagnostics
 from mfr_controller.nodes.distributions import refuse_invalid_transitions, subscribe_with_info
 from mfr_controller.nodes.enabled import EnabledTopic
@@ -65,6 +66,8 @@ class CommandNode(LifecycleNode):
 
     def finish(self, executor: Any) -> None:
         self._stop()
+        if self.configured:
+            wait_for_recorder(self, self.supervisor.setup.recorder)
 
     def on_configure(self, state: Any) -> Any:
         try:

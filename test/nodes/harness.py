@@ -25,9 +25,11 @@ ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = float(os.environ.get("MFR_PATIENCE", 90))  # seconds; only a failing test waits this long
 
 
-def children(pid):
+def children(pid, named=""):
+    """Return the children of a process that have this text in their command line."""
     files = Path(f"/proc/{pid}/task").glob("*/children")
-    return [int(child) for file in files for child in file.read_text().split()]
+    found = [int(child) for file in files for child in file.read_text().split()]
+    return [child for child in found if named in Path(f"/proc/{child}/cmdline").read_text()]
 
 
 def _state_of(pid):

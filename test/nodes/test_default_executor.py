@@ -1,7 +1,5 @@
 """Retuning on the executor that Humble and Jazzy use holds nothing else up."""
 
-from pathlib import Path
-
 from nodes.drivers import JOINT, Driver
 from nodes.harness import children, held_up
 from rcl_interfaces.srv import SetParameters
@@ -33,16 +31,10 @@ def test_commands_and_deactivation_do_not_wait_for_a_design(ros):
     ros.until(lambda: joint.heard and client.service_is_ready(), tick)
     window = Parameter("controller.window", value=0.6).to_parameter_msg()
     retuned = client.call_async(SetParameters.Request(parameters=[window]))
-    ros.until(lambda: designers(node))
-    with held_up(*designers(node)):
+    ros.until(lambda: children(node.handle.pid, "approval"))
+    with held_up(*children(node.handle.pid, "approval")):
         count = len(joint.heard)
         ros.until(lambda: len(joint.heard) > count + 20, tick)
         assert ros.change("deactivate") and not retuned.done()
     ros.until(retuned.done)
     assert retuned.result().results[0].successful
-
-
-def designers(node):
-    """Return the processes that the node has started for a design."""
-    commands = {pid: Path(f"/proc/{pid}/cmdline").read_text() for pid in children(node.handle.pid)}
-    return [pid for pid, command in commands.items() if "approval" in command]
