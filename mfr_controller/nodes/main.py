@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import inspect
 import os
 import signal
 import sys
@@ -84,6 +85,9 @@ def _run(node_class: Any, arguments: Sequence[str], stopping: Callable[[], bool]
         executor = make_executor()
         try:
             executor.add_node(node)
+            # rclpy's first log line has `inspect` index every module, which takes some 50 ms. With
+            # a high log level, that line would be a warning in the midst of control.
+            inspect.stack()
             gc.collect()
             gc.freeze()  # later collections then skip all that was imported, and stay short
             while not stopping() and node.exit_status is None:
