@@ -27,7 +27,7 @@ EPISODE = 500  # steps; each has one lie, and ends with a reset if a fault has l
 def memory() -> tuple[int, int]:
     """Return Python's allocated blocks, and the resident kB, which include NumPy's arrays."""
     gc.collect()
-    with open("/proc/self/statm") as file:
+    with open("/proc/self/statm") as file:  # Linux only
         pages = int(file.read().split()[1])
     return sys.getallocatedblocks(), pages * os.sysconf("SC_PAGESIZE") // 1024
 

@@ -9,7 +9,7 @@ import pytest
 from loops import configure
 from runtime.rig import JOINT
 
-from benchmarks import faults
+from benchmarks import faults, soak
 from benchmarks.shafts import Encoder, Shaft, drive
 from mfr_controller.config.design import design
 from mfr_controller.runtime.sensors.checks import SensorChecks
@@ -79,3 +79,11 @@ def test_a_noisy_speed_raises_no_alarm_in_a_long_rest_or_crawl(dt, lag, speed):
         checks.check(y, y, dt, dt)
         shaft.q += speed * dt
     assert checks.suspect == ""
+
+
+def test_the_benchmarks_run(capsys):
+    faults.main(5, 1)
+    soak.main(1500, 1)
+    printed = capsys.readouterr().out
+    assert "5 healthy runs" in printed and "| frozen | 1 stopped |" in printed
+    assert "\n0 commands were not finite" in printed

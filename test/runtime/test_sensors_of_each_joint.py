@@ -7,12 +7,14 @@ from functools import cache
 import numpy as np
 import pytest
 from loops import configure
+from runtime.bench import joint_state
 
 from mfr_controller.config.design import design
 from mfr_controller.config.setup import read_setup
 from mfr_controller.config.values import Values
 from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.faults import Fault
+from mfr_controller.runtime.message_adapter import MessageAdapter
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.simulation.simulate import Simulation
 
@@ -35,6 +37,7 @@ ARM = {
     "controller.move_time": 0.8,
     "simulation.x0": "1; 0; 0.4; 0; 0.5; 0; -0.6; 0",
     "simulation.reference": "2.5; 1.4; 1.7; -1.7",
+    "simulation.waypoints": None,
     "simulation.payload": 0,
     "simulation.duration": 0.8,
     "safety.x_min": -math.inf,  # the bounds of the URDF would catch some of the faults first
@@ -95,11 +98,15 @@ class Push(CommandSource):
         return np.ones(2)
 
 
-def without_model(lie, which):
-    """Feed two swinging joints to a supervisor that has no model. One lies from sample 100 on."""
+def two_joints():
     states = ("a/position", "a/velocity", "b/position", "b/velocity")
     setup = read_setup(Values({"controller.u_max": 2}), states, 2, 0.004)
-    supervisor, t = Supervisor(Push(), setup, lambda _: None), 0.004 * np.arange(300)
+    return Supervisor(Push(), setup, lambda _: None)
+
+
+def without_model(lie, which):
+    """Feed two swinging joints to a supervisor that has no model. One lies from sample 100 on."""
+    supervisor, t = two_joints(), 0.004 * np.arange(300)
     y = np.column_stack((3 + np.sin(7 * t), 7 * np.cos(7 * t)) * 2)
     lie(y[100:, 2 * which : 2 * which + 2])
     for time, sample in zip(t, y):
@@ -131,3 +138,18 @@ def test_without_a_model_one_bad_sample_is_withheld(glitch, which):
     supervisor = without_model(lambda y: np.copyto(y[0], glitch), which)
     assert supervisor.running and supervisor.counts.bridged == 1
     assert [k for k, y in enumerate(supervisor.source.seen) if y is None] == [100]
+
+
+@pytest.mark.parametrize("liars", ["a", "b", "ab"])
+@pytest.mark.parametrize("offset", [0.001, 0.003, -0.02, None], ids=str)
+def test_a_second_publishers_zeros_for_any_of_the_joints_never_reach_the_law(liars, offset):
+    supervisor = two_joints()
+    adapter = MessageAdapter(supervisor)
+    for k in range(300):
+        t, zeros = 1 + 0.004 * k, [0.0] * len(liars)
+        adapter.state(joint_state(t, [1.0, 2.0], [0.0, 0.0], "ab"), t)
+        if k % 25 == 24:
+            stamp = 0 if offset is None else t + offset
+            adapter.state(joint_state(stamp, zeros, zeros, liars), t + 0.003)
+    seen = [y.tolist() for y in supervisor.source.seen if y is not None]
+    assert supervisor.running and len(seen) > 280 and all(y == [1, 0, 2, 0] for y in seen)
