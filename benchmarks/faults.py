@@ -229,7 +229,7 @@ def faulty_campaign(runs: int, seed: int) -> None:
         )
 
 
-def main(runs: int = 1000, seed: int = 102) -> None:
+def main(runs: int = 1000, seed: int = 103) -> None:
     healthy_campaign(runs, seed)
     faulty_campaign(runs, seed)
 

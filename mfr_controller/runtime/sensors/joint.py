@@ -45,6 +45,7 @@ class JointCheck:
     def start(self, q: float, v: float, blank: bool) -> None:
         """Believe this sample, and forget the motion before it. What was learnt is kept."""
         self._q, self._v = q, v  # the last sample that was believed
+        self._change = 0.0  # of the velocity, at that sample
         self._only_blanks = blank
         self._strikes, self._waited = 0, 0.0  # the samples bridged since then, and their time
         self._suspect = 0.0  # the step to the last of those
@@ -80,8 +81,11 @@ class JointCheck:
             self._rate *= keep
         if self._samples < _AVERAGED:
             self._samples += 1
-        self._v_noise += (abs(v - last) - self._v_noise) / self._samples
-        self._q, self._v = q, v
+        # A steady acceleration is no noise.
+        change = v - last
+        plain, bent = abs(change), abs(change - self._change)
+        self._v_noise += ((plain if plain < bent else bent) - self._v_noise) / self._samples
+        self._q, self._v, self._change = q, v, change
         if limits.velocity is None:
             return SOUND
 
@@ -97,7 +101,7 @@ class JointCheck:
             self._chatter += time
             if self._chatter >= limits.frozen_after:
                 self.fault = Fault.SPEED_SCALE
-                self.value = HEADROOM * abs(v - last) / (limits.acceleration * self._dt)
+                self.value = HEADROOM * plain / (limits.acceleration * self._dt)
                 return FAULT
         else:
             self._chatter = 0.0
