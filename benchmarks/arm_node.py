@@ -53,12 +53,13 @@ class Driver:
         self.errors: list[float] = []  # at the end of each move
 
     def connect(self) -> None:
-        """Keep the arm in its brakes until the node answers, and then let it settle."""
+        """Keep the arm in its brakes until the node keeps pace, and then let it settle."""
         while self._exchange() > PATIENCE:
             if time.monotonic() > self._began + 120:
                 raise SystemExit("A node did not answer.")
             self._step = round((time.monotonic() - self._began) / DT)
-        self._run(MOVE)
+        self._run(MOVE // 3, braked=True)
+        self._run(MOVE // 3)
         self.latencies.clear()
 
     def move(self, goal: np.ndarray) -> None:
@@ -66,10 +67,10 @@ class Driver:
         self._run(MOVE)
         self.errors.append(float(abs(self._data.qpos - goal).max()))
 
-    def _run(self, steps: int) -> None:
+    def _run(self, steps: int, *, braked: bool = False) -> None:
         for _ in range(steps):
             self._step += 1
-            if self._obeys:
+            if self._obeys and not braked:
                 mujoco.mj_step(self._model, self._data)
             due = self._began + self._step * DT
             time.sleep(max(due - time.monotonic(), 0.0))
