@@ -1,14 +1,15 @@
 """Seven joints through mfr_node at 500 Hz on the wall clock, beside a node that only echoes.
 
 The driver here simulates the Panda with an unknown payload, and sends it from pose to pose. An
-answer is late if it takes longer than a period. Commands carry no stamp, so the driver waits for a
-late one, and counts the samples that fell due meanwhile as skipped.
+answer is late if no command comes within a period of its state. A sample is skipped if the driver
+itself was held up, which shows a busy machine.
 """
 
 from __future__ import annotations
 
 import argparse
 import gc
+import math
 import tempfile
 import time
 from pathlib import Path
@@ -31,7 +32,6 @@ from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE
 CASE, DT = rig.CASES["Panda"], rig.DT
 MOVE = 1500  # steps: one move, and a rest
 GOALS = [CASE.reference(t)[0] for t in (rig.END, 0.0)]
-PATIENCE = 0.05  # seconds, after which an answer is given up
 
 
 class Driver:
@@ -54,10 +54,10 @@ class Driver:
 
     def connect(self) -> None:
         """Keep the arm in its brakes until the node keeps pace, and then let it settle."""
-        while self._exchange() > PATIENCE:
+        while self._answer is None:
             if time.monotonic() > self._began + 120:
                 raise SystemExit("A node did not answer.")
-            self._step = round((time.monotonic() - self._began) / DT)
+            self._run(MOVE // 3, braked=True)
         self._run(MOVE // 3, braked=True)
         self._run(MOVE // 3)
         self.latencies.clear()
@@ -73,24 +73,25 @@ class Driver:
             if self._obeys and not braked:
                 mujoco.mj_step(self._model, self._data)
             due = self._began + self._step * DT
-            time.sleep(max(due - time.monotonic(), 0.0))
-            if time.monotonic() < due + DT:
+            while (left := due - time.monotonic()) > 0:
+                self._executor.spin_once(timeout_sec=left)
+            if time.monotonic() < due + DT / 2:
                 self.latencies.append(self._exchange())
             if self._answer is not None and self._obeys:
                 self._data.qfrc_applied[:] = self._answer.data
 
     def _exchange(self) -> float:
-        """Send the state, and return the seconds until its answer."""
+        """Send the state, and return the seconds until its answer: inf if that is over a period."""
         message, data = self._message, self._data
         stamp = 10**9 + round(self._step * DT * 1e9)
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
         message.position = (np.round(data.qpos / rig.COUNT) * rig.COUNT).tolist()
         message.velocity = data.qvel.tolist()
-        self._answer, sent = None, time.monotonic()
+        before, sent = self._answer, time.monotonic()
         self._states.publish(message)
-        while self._answer is None and (left := sent + PATIENCE - time.monotonic()) > 0:
+        while self._answer is before and (left := sent + DT - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
-        return time.monotonic() - sent
+        return math.inf if self._answer is before else time.monotonic() - sent
 
     def _hear(self, message: Any) -> None:
         self._answer = message
@@ -120,9 +121,9 @@ def main() -> None:
                 for k in range(moves):
                     driver.move(GOALS[k % 2])
             times = np.array(driver.latencies)
-            median, slow = 1e3 * np.percentile(times, [50, 99])
+            median, slow = 1e3 * np.percentile(times[times <= DT], [50, 99])
             print(
-                f"  {name:9} median {median:.2f} ms, 99 % {slow:.2f} ms; "
+                f"  {name:9} on time: median {median:.2f} ms, 99 % {slow:.2f} ms; "
                 f"late: {(times > DT).sum()}, skipped: {moves * MOVE - len(times)}"
             )
     print(f"The arm ended its moves within {1e3 * max(driver.errors):.3f} mrad.")
