@@ -106,3 +106,10 @@ def test_a_payload_that_is_picked_up_within_a_trajectory_is_known_at_the_next_st
     result = Simulation(load_config("arm", {"simulation.duration": 2.7})).run(errors=True)
     # 0.5 kg at 0.1 m, beside 0.00103 kg m² of hand and 0.01 of rotor
     assert result.estimates["inertia"][-1, 3] == pytest.approx(1 + 0.005 / 0.01103, rel=0.02)
+
+
+def test_without_it_a_load_that_is_held_is_still_planned_for_with_its_inertia():
+    plain = DESK | {"controller.adapt": False, "simulation.payload": 1.0}
+    config = make_config(plain)
+    trace = Simulation(config).run().trace
+    assert abs(trace.u / config.limits.u_max)[trace.t > 1.3].max() < 1
