@@ -1,13 +1,15 @@
 """One node on one joint: what it hears from the driver and the user, and what it tells them."""
 
 import math
+import re
 import time
 
 import pytest
+import yaml
 from nodes.drivers import DT, JOINT, Driver
-from nodes.harness import held_up
+from nodes.harness import ROOT, held_up
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool, Float64MultiArray
+from std_msgs.msg import Bool, Float64MultiArray, MultiArrayDimension
 
 from mfr_controller.nodes.topics import HEAR_ALL, LATCHED, RELIABLE
 
@@ -73,6 +75,35 @@ def test_the_estimate_of_the_inertia_is_in_the_diagnostics_and_the_plots(shared_
     shared_ros.until(lambda: plot, joint.step)
     assert dict(zip(plot[-1].name, plot[-1].position))["u1/inertia"] == 1
     assert shared_ros.diagnosis("Running", joint.step)["inertia estimate"] == "1"
+
+
+def test_the_manuals_message_with_derivatives_is_followed_as_a_ramp(shared_ros, joint):
+    manual = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
+    fields = yaml.safe_load(re.search(r"```yaml\n(layout.*?)```", manual, re.DOTALL)[1])
+    message = Float64MultiArray(data=fields["data"])
+    message.layout.dim = [MultiArrayDimension(**each) for each in fields["layout"]["dim"]]
+    start, errors = joint.steps, []
+
+    def step():
+        message.data[0] = 1 + 0.5 * DT * (joint.steps - start)
+        errors.append(joint.position - message.data[0])
+        joint.references.publish(message)
+        joint.step()
+
+    shared_ros.until(lambda: joint.steps > start + 50 and abs(errors[-1]) < 0.02, step)
+    assert joint.x[1, 0] == pytest.approx(0.5, abs=0.2)
+
+
+def test_the_manual_lists_every_topic_and_figure(shared_ros, joint):
+    manual = (ROOT / "docs/interface.md").read_text(encoding="utf-8")
+    space, graph = shared_ros.space, shared_ros.node
+    figures = shared_ros.diagnosis("Running", joint.step)
+    ends = graph.get_publisher_names_and_types_by_node("mfr_node", space)
+    ends += graph.get_subscriber_names_and_types_by_node("mfr_node", space)
+    names = {name.removeprefix(f"{space}/").replace("mfr_node/", "~/") for name, _ in ends}
+    names -= {"diagnostics", "/rosout", "/parameter_events", "~/transition_event"}
+    assert "commands" in names
+    assert [name for name in [*names, *figures] if f"`{name}`" not in manual] == []
 
 
 def test_activating_an_active_node_is_refused_and_it_runs_on(shared_ros, joint):
