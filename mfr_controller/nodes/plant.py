@@ -22,7 +22,9 @@ from mfr_controller.config.load import make_config
 from mfr_controller.errors import InputError, located
 from mfr_controller.logs.output import check_writable
 from mfr_controller.nodes import topics
+from mfr_controller.nodes.delivery import wait_for_recorder
 from mfr_controller.nodes.parameters import Start, declare
+from mfr_controller.nodes.recording import DEEP
 from mfr_controller.runtime.journal import read_entry
 from mfr_controller.runtime.tags import Tag, read_tag
 from mfr_controller.simulation.plant import SimulatedPlant
@@ -54,7 +56,7 @@ class PlantNode(Node):
         if scenario.csv:
             check_writable(Path(scenario.csv))
 
-        deep = QoSProfile(depth=1000)  # a recorder may lag behind a fast run
+        deep = QoSProfile(depth=DEEP)
         self._states = self.create_publisher(
             topics.state_type(setup), setup.signals.state_topic, deep
         )
@@ -98,6 +100,7 @@ class PlantNode(Node):
         rms = np.sqrt(np.mean(np.hstack((trace.x, trace.u)) ** 2, axis=0))
         figures = ", ".join(f"{name} {value:.4f}" for name, value in zip(names, rms))
         self.get_logger().info(f"Ended at t = {trace.t[-1]:g} s. RMS: {figures}.")
+        wait_for_recorder(self, self._setup.recorder)
 
     def _on_idle(self) -> None:
         """Send the first sample, repeat one that has had no answer, and log the progress."""
@@ -126,7 +129,9 @@ class PlantNode(Node):
         names, recorder = [output.topic_name for output in self._outputs], self._setup.recorder
         if recorder and not topics.is_heard_by(self, recorder, names):
             return False
-        heard = self._states.get_subscription_count() > bool(recorder)
+        # A trajectory is sent only once, so its topic must be heard too.
+        needed = self._outputs if self._references.waypoints is not None else [self._states]
+        heard = all(output.get_subscription_count() > bool(recorder) for output in needed)
         return heard or (not self._scenario.lockstep and now - self._born > _FREE_PATIENCE)
 
     def _on_journal(self, message: Any) -> None:

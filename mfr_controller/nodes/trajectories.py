@@ -6,23 +6,22 @@ import socket
 import subprocess
 import sys
 import time
-from importlib.util import find_spec
 from typing import Any
 
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
-from trajectory_msgs.msg import JointTrajectory
 
-from mfr_controller.nodes.inbox import OrderInbox
-from mfr_controller.nodes.topics import RELIABLE
-from mfr_controller.nodes.trajectory_link import Link
+from mfr_controller.nodes.recording import DEEP
+from mfr_controller.nodes.trajectory_link import Link, transit_time
 from mfr_controller.runtime.journal import Entry
-from mfr_controller.runtime.trajectory_adapter import Order, TrajectoryAdapter
+from mfr_controller.runtime.lateness import OLDEST_ORDER
+from mfr_controller.runtime.trajectory_adapter import TrajectoryAdapter
 from mfr_controller.runtime.trajectory_desk import GoalDesk
 
-_ACTION = "mfr_controller.nodes.trajectory_action"
+_SERVER = "mfr_controller.nodes.trajectory_server"
+_TOPICS = ("joint_trajectory", "~/follow_joint_trajectory", "journal/goals")
 _SLICE = 2e-4  # seconds of reading, after which waiting samples have their turn
-_FAREWELL = 2.0  # seconds that the action's process has to deliver its last results
+_FAREWELL = 2.0  # seconds that the server has to deliver its last results
 
 
 class TrajectoryPorts:
@@ -31,19 +30,19 @@ class TrajectoryPorts:
     def __init__(self, node: Any, adapter: TrajectoryAdapter) -> None:
         self._node, self._adapter = node, adapter
         self._scheduled = self._closed = False
-        self._journal = node.advertise(String, "journal", QoSProfile(depth=1000))
-        OrderInbox(node, JointTrajectory, "joint_trajectory", self._on_message, RELIABLE, raw=True)
-        self._desk: GoalDesk | None = None
-        if adapter.follower.config.trajectory.joints and find_spec("control_msgs"):
-            self._serve_action()
+        self._journal = node.advertise(String, "journal", QoSProfile(depth=DEEP))
+        clock = node.get_clock()
+        self._desk = GoalDesk(adapter, self._send, lambda: clock.now().nanoseconds)
+        self._process: subprocess.Popen[bytes] | None = None
+        if adapter.follower.config.trajectory.joints:
+            self._start_server()
 
     def step(self) -> None:
         """Call this after each command."""
         adapter = self._adapter
         if adapter.follower.active:
             adapter.follower.step()
-            if self._desk is not None:
-                self._desk.step()
+            self._desk.step()
         if adapter.waiting:
             self._schedule()
 
@@ -56,7 +55,7 @@ class TrajectoryPorts:
             return
         self._closed = True
         self._adapter.abort("The controller has shut down.")
-        if self._desk is not None:
+        if self._process is not None:
             self._link.close()
             try:
                 self._process.wait(_FAREWELL)
@@ -64,20 +63,21 @@ class TrajectoryPorts:
                 self._process.kill()
                 self._process.wait()
 
-    def _serve_action(self) -> None:
+    def _start_server(self) -> None:
         node, (ours, theirs) = self._node, socket.socketpair()
-        names = [f"{node.get_name()}_action", node.get_namespace()]
-        names += map(node.resolve_topic_name, ("~/follow_joint_trajectory", "journal/goals"))
+        names = [f"{node.get_name()}_trajectories", node.get_namespace()]
+        names += map(node.resolve_topic_name, _TOPICS)
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-m", _ACTION, str(theirs.fileno()), *names],
+                [sys.executable, "-m", _SERVER, str(theirs.fileno()), *names],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,  # Ctrl-C must not end it before it has aborted its goal
             )
         self._link = Link(ours, self._pass_letter)
-        clock = node.get_clock()
-        self._desk = GoalDesk(self._adapter, self._link.send, lambda: clock.now().nanoseconds)
+
+    def _send(self, letter: Any) -> None:
+        self._link.send(letter)
 
     def _pass_letter(self, letter: Any, data: Any) -> None:
         """This runs on the link's thread, which can start before the node has its executor."""
@@ -88,21 +88,23 @@ class TrajectoryPorts:
             time.sleep(0.05)
 
     def _on_letter(self, letter: Any, data: Any) -> None:
-        if self._closed or self._desk is None:
+        if self._closed:
             return
+        node, now = self._node, time.monotonic()
         self.look_for_recorder()
-        if letter is None:  # nobody could cancel the goal any more
+        if letter is None:  # nobody could cancel a goal any more
             self._desk.cancel()
-            self._node.warn("The action's process has ended. Restart the node to send goals.")
+            node.warn("The process that receives trajectories has ended. Restart the node.")
+        elif letter["kind"] == "warning":
+            node.supervisor.warn(letter["text"][:20], letter["text"], now)
+        elif letter["kind"] == "cancel":
+            self._desk.take(letter, data, now)
+        elif not node.active:
+            self._desk.refuse(letter, "The controller is not active.", now)
+        elif (late := now - letter["received"]) > OLDEST_ORDER + transit_time(len(data)):
+            self._desk.refuse(letter, f"The node was held up for {late:.2g} s. Send it again.", now)
         else:
-            self._desk.take(letter, data, time.monotonic())
-            if not self._node.active:
-                self._adapter.abort("The controller is not active.")
-            self._schedule()
-
-    def _on_message(self, data: bytes) -> None:
-        if self._node.active:
-            self._adapter.submit(Order(data), time.monotonic())
+            self._desk.take(letter, data, now)
             if not self._scheduled:
                 self._work()
 

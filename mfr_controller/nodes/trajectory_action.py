@@ -1,50 +1,34 @@
-"""The server of ~/follow_joint_trajectory, which a controller starts as a process of its own.
-
-rclpy builds every point of a goal as Python objects before any callback sees it. For a long goal
-that takes seconds, so it must not happen in the process that sends the commands. This shell only
-passes goals on, and the controller's answers back.
-"""
+"""The server of ~/follow_joint_trajectory. It passes goals to the controller, which judges them."""
 
 from __future__ import annotations
 
-import os
-import socket
-import sys
 import time
 from queue import SimpleQueue
 from typing import Any
 
-import rclpy
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.duration import Duration
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.serialization import serialize_message
-from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from mfr_controller.nodes.trajectory_link import Link
 
 _Result = FollowJointTrajectory.Result
-_LINGER = 0.3  # seconds in which the last results go out, once the controller has ended
 
 
-class ActionShell(Node):
-    def __init__(self, end: socket.socket, name: str, space: str, action: str, record: str) -> None:
-        super().__init__(name, namespace=space, start_parameter_services=False)
-        self.orphaned = False
+class ActionShell:
+    def __init__(self, node: Any, link: Link, action: str, record: str) -> None:
+        self._node, self._link = node, link
         self._count = 0  # of goals; the newest one's number
         self._goals: dict[int, Any] = {}  # the handles of those that have no result yet
         self._verdicts: SimpleQueue[bool] = SimpleQueue()
         self._letters: SimpleQueue[Any] = SimpleQueue()
-        self._bell = self.create_guard_condition(self._read_letters)
-        self._record = self.create_publisher(JointTrajectory, record, 10)
-        self._link = Link(end, self._on_letter)
+        self._record = node.create_publisher(JointTrajectory, record, 10)
         self._server = ActionServer(
-            self,
+            node,
             FollowJointTrajectory,
             action,
             execute_callback=self._execute,
@@ -54,11 +38,19 @@ class ActionShell(Node):
             cancel_callback=self._on_cancel,
         )
 
+    @property
+    def used(self) -> bool:
+        return self._count > 0
+
+    def destroy(self) -> None:
+        self._server.destroy()
+
     def _on_goal(self, goal: Any) -> Any:
         if goal.multi_dof_trajectory.points:
-            self.get_logger().warning("Refused a trajectory. It has multi-DOF joints.")
+            text = "Refused a trajectory. It has multi-DOF joints. Plan without them."
+            self._link.send({"kind": "warning", "text": text})
             return GoalResponse.REJECT
-        if self.orphaned:
+        if self._node.orphaned:
             return GoalResponse.REJECT
         data, late = serialize_message(goal.trajectory), goal.goal_time_tolerance
         asked: list[Any] = [
@@ -67,14 +59,15 @@ class ActionShell(Node):
         ]
         asked.append(late.sec + late.nanosec / 1e9)
         self._count += 1
-        self._link.send({"kind": "goal", "goal": self._count, "asked": asked}, data)
+        letter = {"kind": "goal", "goal": self._count, "asked": asked, "received": time.monotonic()}
+        self._link.send(letter, data)
         if not self._verdicts.get():
             return GoalResponse.REJECT
         self._record.publish(data)
         return GoalResponse.ACCEPT
 
     def _on_accepted(self, handle: Any) -> None:
-        handle.number, handle.outcome = self._count, Future(executor=self.executor)
+        handle.number, handle.outcome = self._count, Future(executor=self._node.executor)
         self._goals[self._count] = handle
         handle.execute()
 
@@ -92,18 +85,17 @@ class ActionShell(Node):
             handle.abort()
         return _Result(error_code=outcome["code"], error_string=outcome["text"])
 
-    def _on_letter(self, letter: Any, _: Any) -> None:
-        """This runs on the link's thread, while the executor's may be waiting for a verdict."""
+    def post(self, letter: Any) -> None:
+        """Take a letter on the link's thread, while the executor's may wait for a verdict."""
         if letter is None or letter["kind"] in ("accepted", "refused"):
             self._verdicts.put(letter is not None and letter["kind"] == "accepted")
         self._letters.put(letter)
-        self._bell.trigger()
 
-    def _read_letters(self) -> None:
+    def read_letters(self) -> None:
         while not self._letters.empty():
             letter = self._letters.get()
             if letter is None:
-                self.orphaned, text = True, "The controller has ended."
+                text = "The controller has ended."
                 while self._goals:
                     outcome = {"code": _Result.INVALID_GOAL, "text": text, "cancelled": False}
                     self._goals.popitem()[1].outcome.set_result(outcome)
@@ -127,22 +119,3 @@ def _feedback(letter: dict[str, Any]) -> Any:
     if hasattr(feedback, "index"):  # older distributions lack it
         feedback.index = letter["index"]
     return feedback
-
-
-def main(descriptor: str, *names: str) -> None:
-    """Serve until the controller closes the socket, as it does however it ends."""
-    os.nice(5)  # reading a long goal must not take the processor from the controller
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    shell = ActionShell(socket.socket(fileno=int(descriptor)), *names)
-    executor = SingleThreadedExecutor()
-    executor.add_node(shell)
-    while not shell.orphaned:
-        executor.spin_once(timeout_sec=1.0)
-    leave = time.monotonic() + _LINGER
-    while time.monotonic() < leave:
-        executor.spin_once(timeout_sec=0.02)
-    rclpy.shutdown()
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,4 +1,4 @@
-"""The private socket between a controller and the process that serves its action."""
+"""The private socket between a controller and the process that receives its trajectories."""
 
 from __future__ import annotations
 
@@ -14,6 +14,12 @@ from typing import Any
 import numpy as np
 
 _SIZES = struct.Struct("=QQ")  # of a letter's JSON, and of the bytes that follow it
+_SLOWEST = 5e6  # bytes per second
+
+
+def transit_time(size: int) -> float:
+    """Return the seconds by which a large message may be later than a small one."""
+    return size / _SLOWEST if size > _SLOWEST / 10 else 0.0
 
 
 class Link:

@@ -74,7 +74,7 @@ class TrajectoryFollower:
             return f"A fault is latched: {supervisor.last_fault}"
         if not supervisor.enabled:
             return "The driver is not enabled."
-        if not supervisor.running or supervisor.timed_out:
+        if not supervisor.running:  # a simulator that is only paused leaves it running
             return f"There is no valid state on {self.config.signals.state_topic}."
         return ""
 

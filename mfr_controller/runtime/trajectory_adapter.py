@@ -141,6 +141,11 @@ class TrajectoryAdapter(MessageAdapter):
             self._reference_stamp = order.tag.stamp
         return None if self._parked is None else self.state(self._parked, now)
 
+    def refuse(self, order: Order, refusal: Refusal, now: float) -> None:
+        """Turn a trajectory away without reading it."""
+        self._now = now
+        self._refuse(order, refusal)
+
     def cancel(self, order: Order | None = None) -> None:
         """Cancel the running trajectory, unless it is another than `order`."""
         if self.follower.active and order in (None, self._running):
@@ -194,6 +199,7 @@ class TrajectoryAdapter(MessageAdapter):
             self._said = kind, self._now
             self._say(text)
         self.last_outcome = text
+        order.data = order.read = None
         order.done(Outcome(refusal.code, str(refusal)))
 
     def _refuse_waiting(self, reason: str) -> None:

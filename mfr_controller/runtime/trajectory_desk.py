@@ -1,4 +1,4 @@
-"""The controller's side of the action: goals come in, and verdicts and feedback go out."""
+"""The controller's desk: trajectories and goals come in, and verdicts and feedback go out."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import Any
 
 from mfr_controller.runtime.trajectory_adapter import Order, TrajectoryAdapter
 from mfr_controller.runtime.trajectory_goal import Asked, Outcome
+from mfr_controller.runtime.trajectory_message import Refusal
 
 FEEDBACK_PERIOD = 0.05  # seconds of the model's time
 
-Letter = dict[str, Any]  # plain data, with the keys "kind" and "goal"
+Letter = dict[str, Any]  # plain data, with a "kind" and, for an action, the number of its "goal"
 
 
 class GoalDesk:
@@ -25,14 +26,14 @@ class GoalDesk:
         self._reported = 0.0
 
     def take(self, letter: Letter, data: Any, now: float) -> None:
-        """Take a "goal" with its serialised trajectory, or a "cancel"."""
-        goal = letter["goal"]
-        if letter["kind"] == "goal":
-            order = Order(data, Asked(*letter["asked"]), done=partial(self._done, goal))
-            order.begun = partial(self._begun, goal, order)
-            self._adapter.submit(order, now)
-        elif self._running and self._running[0] == goal:
+        """Take a "trajectory" or a "goal", each with its serialised points, or a "cancel"."""
+        if letter["kind"] != "cancel":
+            self._adapter.submit(self._order(letter, data), now)
+        elif self._running and self._running[0] == letter["goal"]:
             self.cancel()
+
+    def refuse(self, letter: Letter, reason: str, now: float) -> None:
+        self._adapter.refuse(self._order(letter, b""), Refusal(reason), now)
 
     def cancel(self) -> None:
         """Cancel the running goal, if there is one."""
@@ -57,6 +58,13 @@ class GoalDesk:
                 "actual": feedback.actual.tolist(),
                 "error": (feedback.desired[: len(feedback.actual)] - feedback.actual).tolist(),
             })  # fmt: skip
+
+    def _order(self, letter: Letter, data: Any) -> Order:
+        if letter["kind"] == "trajectory":
+            return Order(data)
+        order = Order(data, Asked(*letter["asked"]), done=partial(self._done, letter["goal"]))
+        order.begun = partial(self._begun, letter["goal"], order)
+        return order
 
     def _begun(self, goal: int, order: Order) -> None:
         self._running = goal, order

@@ -11,7 +11,6 @@ import zlib
 from collections.abc import Generator
 from dataclasses import dataclass
 from enum import IntEnum
-from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,7 +21,7 @@ from mfr_controller.config.trajectory import TrajectorySettings
 from mfr_controller.errors import InputError, suggestion
 from mfr_controller.motion.trajectory import Waypoints
 from mfr_controller.motion.trajectory_extent import measure_extent
-from mfr_controller.runtime.tags import Tag, read_tag
+from mfr_controller.runtime.tags import Tag, parse_tag
 
 JOINT_TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 
@@ -88,7 +87,7 @@ def trajectory_tag(data: Any) -> Tag | None:
         frame_id = _Reader(data).header()[1]
     except Refusal:
         return None
-    return read_tag(SimpleNamespace(header=SimpleNamespace(frame_id=frame_id)))
+    return parse_tag(frame_id.encode())
 
 
 def read_trajectory(data: Any, settings: TrajectorySettings) -> Work[Trajectory]:

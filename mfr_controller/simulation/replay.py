@@ -71,7 +71,7 @@ def replay(session: Session, config: Config) -> Replay:
             f"model.states to it, or name another with --state-topic. {' '.join(warnings[:1])}"
         )
     times, t, tags, x, u = zip(*rows)
-    recorded = _recorded(session, np.array(times), tags, config.signals.inputs, warnings)
+    recorded = _recorded(session, np.array(times), tags, np.array(u), warnings)
     return Replay(np.array(t), np.array(x), np.array(u), recorded, list(dict.fromkeys(warnings)))
 
 
@@ -114,8 +114,11 @@ def _from_first_command(session: Session, warnings: list[str]) -> list[tuple[flo
     return [event for event in events if not event[1] or event[0] >= times[start]]
 
 
-def _recorded(session: Session, times: Array, tags: Any, m: int, warnings: list[str]) -> Array:
+def _recorded(
+    session: Session, times: Array, tags: Any, replayed: Array, warnings: list[str]
+) -> Array:
     """Return the recorded command that goes with each replayed one."""
+    m = replayed.shape[1]
     every = [
         (now, read_tag(message), np.atleast_1d(message.data)) for now, message in session.commands
     ]
@@ -129,6 +132,12 @@ def _recorded(session: Session, times: Array, tags: Any, m: int, warnings: list[
     if any(tag for _, tag, _ in commands):
         answers = {tag: u for _, tag, u in commands}
         return np.array([answers.get(tag, missing) for tag in tags])
+    # A busy recorder mixes up the times of two topics, but keeps each one's order. If the commands
+    # in their order are the replayed ones from first to last, that settles which goes with which.
+    in_order = np.array([u for *_, u in commands[: len(replayed)]]).reshape(-1, m)
+    shared = replayed[: len(in_order)]
+    if len(in_order) >= len(replayed) - 1 and np.allclose(in_order, shared, rtol=0, atol=1e-9):
+        return np.vstack((in_order, missing))[: len(replayed)]
     # Otherwise, the command in force halfway to the next step.
     last = np.median(np.diff(times)) if len(times) > 1 else 0.0
     halfway = times + np.diff(times, append=times[-1] + last) / 2

@@ -293,6 +293,14 @@ def test_a_trajectory_waits_briefly_for_the_first_state_but_a_goal_does_not():
     assert not rig.run(0.5).any() and "before the first state" in outcomes[0].text
 
 
+def test_a_paused_simulator_keeps_its_trajectory():
+    rig = Follower(changes={"use_sim_time": True})
+    rig.now += 5
+    rig.take(rig.supervisor.poll(rig.now))
+    outcomes = rig.send(MOVE)
+    assert rig.run(1.5)[-1, 0] == pytest.approx(2) and codes(outcomes) == [0]
+
+
 def test_retuning_keeps_the_trajectory_and_new_limits_apply_to_the_next():
     rig = Follower()
     outcomes = rig.send(MOVE)
