@@ -153,7 +153,7 @@ class RunningAdaptation(RunningInputStage):
             v = design.velocity
             speed = (acting[v] + after[v]) / 2  # as intended, while this command acts
             if plans:
-                joint.planned_for = joint.scale
+                joint.planned_for = joint.estimator.inertia
             accelerating, feedback = planned - design.damping * speed, inputs[i] - planned
             joint.observe(state, now[v], accelerating, feedback, sets_off=sets_off)
             self._scale[i] = scale = joint.scale

@@ -38,6 +38,7 @@ RIDGE = 0.05  # on a sine, inertia and a spring look the same; this then favours
 DELAY_DOUBT = 1.5  # the steps by which the model's delay may be wrong
 
 LEAST_INTENDED = 0.05  # the share of Σr² that the intended motion must account for
+MOSTLY_INTENDED = 0.25  # below this share, an oscillation may be what drowns the move
 RISING = 10.0  # a move begins when the intended (v̇/b)² exceeds its recent mean by this factor
 
 # The unrest is what θy leaves of r between moves, beyond twice the sensor noise's share.
@@ -134,6 +135,7 @@ class InertiaEstimator:
         self._moved = 0  # steps since the move began, up to `onset`
         self._free_load: float | None = None  # the load before the last move that was fitted well
         self._released = 0.0  # the part of `load` that may end as this move leaves an obstacle
+        self._waiting = 0  # steps until a fit counts again after that
         self._confirmed = MOST_MISFIT  # the least misfit with which this move has agreed with θ
         self._fresh = False  # whether `_aim` is a fit of this move
 
@@ -187,11 +189,12 @@ class InertiaEstimator:
         self.began, self._rising = sets_off or (rising and not self._rising), rising
         if self.began:
             self._begin_move(intended)
+        self._waiting = max(self._waiting - 1, 0)
 
-        moving = self._mm * self.scale * self.scale > LEAST_INTENDED * self._rr + TINY
-        if moving:
+        intended_part = self._mm * self.scale * self.scale
+        if intended_part > LEAST_INTENDED * self._rr + TINY:
             self._moved = min(self._moved + 1, design.onset)
-            if self._moved == design.onset:
+            if self._moved == design.onset and not self._waiting:
                 self._weigh_fit(r)
             self._unrest *= 1 - AGEING / design.steps
         else:
@@ -200,6 +203,7 @@ class InertiaEstimator:
             self._unrest = max(self._unrest + (unrest - self._unrest) / design.steps, 0.0)
             self._moved = 0
 
+        moving = intended_part > MOSTLY_INTENDED * self._rr + TINY
         if found := self._ringing.update(y, r, noise, self.inertia, moving=moving):
             self.inertia = self._aim = found
             self._doubt = MOST_DOUBT
@@ -239,6 +243,7 @@ class InertiaEstimator:
         grown = load - self._free_load
         backs_away = grown * intended < 0 and abs(grown) > self._design.obstacle
         self._released = min(abs(grown), abs(load)) if backs_away else 0.0
+        self._waiting = self._design.steps // 2 if backs_away else 0
         self._moved, self._confirmed, self._fresh = 0, MOST_MISFIT, False
 
     def _weigh_fit(self, r: float) -> None:

@@ -77,7 +77,7 @@ class RunningJoint:
             unintended = (speed - speed_intended) * joint.per_change
             self._launch = LaunchFit(estimator.load, estimator.load_doubt(), unintended)
             self._holding_before = (estimator.load - self.bias) / self.scale
-            self.planned_for = self.scale
+            self.planned_for = estimator.inertia
         elif self._launch is not None and self._launch.count < joint.estimator.steps:
             self.found = self._launch.update(
                 acceleration, force, self.planned_for, estimator.inertia

@@ -13,6 +13,9 @@ RINGING_CORRELATION = 0.6
 RINGING_DRIFT = 1.3  # within this factor, two such implied values agree
 RINGING_FORCE = 1.5  # the RMS of r, over the doubt about friction, that too high a gain gives
 RINGING_GONE = 0.2  # the share of its power at which an oscillation has ended
+# A gain that has grown by this factor would have subdued the motion under a load. So an implied
+# value is proved if the motion keeps this share of its power, and the value stays close and clear.
+PROVING_GAIN, PROVING_POWER, PROVING_DRIFT, PROVING_CORRELATION = 2.0, 0.85, 1.15, 0.99
 SUSPECT_WINDOWS, TRIAL_WINDOWS, PAUSE_WINDOWS = 1, 8, 50
 
 CHATTER_SWAPS = 2.5  # changes from one limit to the other, counted with a memory of half a window
@@ -60,8 +63,8 @@ class RingingWatch:
 
     A free oscillation obeys r = θy, so it implies θ = √(Σr²/Σy²). But a periodic load can imply a
     value just as well, and at one gain nothing tells them apart. So the gain is moved towards the
-    implied value on trial. A free oscillation then ends, and only that proves the value. Under a
-    load, the implied value follows the gain instead, and the trial is taken back.
+    implied value on trial. A free oscillation then ends, or goes on unabated, and
+    either proves it. Under a load, the implied value follows the gain, and the trial is taken back.
     """
 
     def __init__(self, steps: int, friction: float) -> None:
@@ -92,7 +95,7 @@ class RingingWatch:
             return 0.0
         implied = min(max(math.sqrt((rr + TINY) / (yy + TINY)), LIGHTEST), HEAVIEST)
         if self.trial:
-            return self._try(implied)
+            return self._try(implied, inertia)
         suspect = (
             not _within(implied, inertia, RINGING_RATIO)
             and yy > NOISE_MARGIN * self._noise + TINY
@@ -109,10 +112,16 @@ class RingingWatch:
             self._yy_before, self._rr_before = yy, rr
         return 0.0
 
-    def _try(self, implied: float) -> float:
+    def _try(self, implied: float, inertia: float) -> float:
         self._yy_before = max(self._yy_before, self._yy)
         self._rr_before = max(self._rr_before, self._rr)
-        if self._ended():
+        unmoved = (
+            self.trial > PROVING_GAIN * inertia
+            and self._yy > PROVING_POWER * self._yy_before
+            and _within(implied, self._suspect, PROVING_DRIFT)
+            and self._yr > PROVING_CORRELATION * implied * self._yy
+        )
+        if unmoved or self._ended():
             self._count, self.trial = 0, 0.0
             return self._suspect
         if self._count > TRIAL_WINDOWS * self._steps:
