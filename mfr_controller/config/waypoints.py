@@ -45,7 +45,8 @@ def read_route(values: Values, start: Array) -> Route:
     for key in ("simulation.derivatives", "simulation.reference_period"):
         if key in values:
             raise InputError(f"{key} applies to simulation.reference, not to {KEY}. Remove it.")
-    table = table.T if table.shape[1] == 1 else table  # a flat list is one row
+    if isinstance(values.raw(KEY), list | tuple) and table.shape[1] == 1:
+        table = table.T  # a flat list is one row
     orders, rest = divmod(table.shape[1] - 1, q)
     if rest or not 1 <= orders <= 3:
         raise InputError(
