@@ -1,0 +1,41 @@
+"""Which names an export may have."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from mfr_controller.errors import InputError
+
+_LONGEST = 40  # C99 promises to tell internal names apart by their first 63 characters
+_KEYWORDS = """
+    alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl concept
+    const const_cast consteval constexpr constinit continue decltype default delete do double
+    dynamic_cast else enum explicit export extern false float for friend goto if inline int long
+    mutable namespace new noexcept not not_eq nullptr operator or or_eq private protected public
+    register reinterpret_cast requires restrict return short signed sizeof static static_assert
+    static_cast struct switch template this thread_local throw true try typedef typeid typename
+    typeof union unsigned using virtual void volatile while xor xor_eq
+"""
+_HEADERS = """
+    arduino assert complex ctype errno features fenv float inttypes limits locale math setjmp signal
+    stdarg stdbool stddef stdint stdio stdlib string tgmath time wchar wctype
+"""
+
+
+def require_name(name: str, templates: Iterable[str]) -> None:
+    """Raise InputError unless the name is a C identifier that clashes with nothing."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or len(name) > _LONGEST:
+        raise InputError(
+            f"--name {name[:60]!r} is not a C identifier. Use up to {_LONGEST} ASCII letters, "
+            "digits and underscores, starting with a letter."
+        )
+    if name in _KEYWORDS.split():
+        raise InputError(f"--name {name} is a keyword of C or C++. Choose another.")
+    if name.lower() in _HEADERS.split():
+        raise InputError(f"--name {name} would hide the system's {name}.h. Choose another.")
+    text = "\n".join(templates)
+    made = {name + end for end in re.findall(r"(?<!struct ){{ name }}(_\w+)", text)}
+    made |= {name.upper() + end for end in re.findall(r"{{ NAME }}(_\w+)", text)}
+    if taken := made & set(re.findall(r"\b\w+(?=\(| =|\[)", text)):
+        raise InputError(f"--name {name} gives {min(taken)}, which the C uses. Choose another.")
