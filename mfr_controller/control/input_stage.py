@@ -63,11 +63,15 @@ class RunningInputStage(ABC):
         """Return the least and the greatest input that a move from x to `goal` can count on."""
 
     def loaded_room(self, x: Array, goal: Array, taken: Array) -> tuple[Array, Array]:
-        """Return what `room` leaves while the law holds a load with the input `taken`."""
+        """Return what `room` leaves while the law holds a load with the input `taken`.
+
+        That comes off both ends, since a load such as gravity may turn round on the way. A load
+        that is truly constant belongs in `model.offset`, which takes room on its own side only.
+        """
         low, high = self.room(x, goal)
         return (
-            np.minimum(low - taken, _LEAST_ROOM * low),
-            np.maximum(high - taken, _LEAST_ROOM * high),
+            np.minimum(low + abs(taken), _LEAST_ROOM * low),
+            np.maximum(high - abs(taken), _LEAST_ROOM * high),
         )
 
     def restart(self, x: Array, t: float) -> tuple[Array, Array, Array]:

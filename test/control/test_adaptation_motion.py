@@ -48,6 +48,13 @@ def test_fast_moves_are_near_optimal_as_the_payload_changes_between_them(joint):
     assert ratios[[0, 1, 3]].max() <= 1.15 and ratios[2] <= 1.3 and overshoots.max() <= 0.02
 
 
+@pytest.mark.parametrize("adapt", [False, True])
+def test_a_fast_move_can_brake_although_gravity_turns_round_on_the_way(adapt):
+    joint, keys = replace(JOINTS["geared"], gravity=300), FASTEST | {"controller.adapt": adapt}
+    # A plan that counts on gravity's help overshoots by 15 % or more. The feedback's lag remains.
+    assert rig.fast_moves(joint, (1, 1, 1), (2.5, 0, 3), keys)[2].max() <= 0.05
+
+
 @pytest.mark.parametrize("inertia", [0.4, 3])
 def test_a_stated_move_time_is_met_although_the_move_is_planned_again(inertia):
     keys = {"controller.move_time": 0.6, "controller.delay": 0.005, "simulation.reference": 5}
