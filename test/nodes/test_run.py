@@ -2,10 +2,12 @@
 
 import json
 import signal
+import time
 
 import numpy as np
 import pytest
 from loops import figures
+from nodes.harness import children, held_up
 from numpy.testing import assert_allclose
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -79,20 +81,32 @@ def test_two_laws_on_two_joints_share_a_bag_and_each_replays(ros, capsys):
     assert len(runs) == 2
 
 
-def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far(ros):
+@pytest.mark.parametrize("lagging", [False, True], ids=["plain", "with a recorder that lags"])
+def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far(ros, lagging):
     bag, csv = ros.folder / "bag", ros.folder / "run.csv"
     long = ["--set", "simulation.duration=600"]
     process = ros.python(*RUN, "servo", *long, "--record", bag, "--csv", csv)
     heard = ros.listen(Float64MultiArray, f"/mfr_run_{process.handle.pid}/exact/commands")
-    # Commands cannot be counted for this, since a sample that is sent again is answered again.
-    ros.until(lambda: heard and (tag := read_tag(heard[-1])) and tag.stamp > 1.21e9)
+
+    def step():
+        """Commands cannot be counted, since a sample that is sent again is answered again."""
+        tag = read_tag(heard[-1]) if heard else None
+        return (tag.stamp - 10**9) // 2_000_000 if tag else 0
+
+    ros.until(lambda: step() > 101)
+    if lagging:
+        with held_up(*children(process.handle.pid, "record_node")):
+            ros.until(lambda: step() > 1300)
+            process.handle.send_signal(signal.SIGINT)
+            time.sleep(1)  # the plant and the controller must outlast this
     assert process.end(signal.SIGINT) == 1
     assert "the run ended at" in process.output and "Traceback" not in process.output
     with Bag(bag) as recording:
         topics = [topic for topic, *_ in recording.messages(list(recording.topics))]
         assert recording.notes == []
     assert set(topics) >= {"/joint_states", "/reference", "/commands", "/parameters"}
-    assert topics.count("/joint_states") >= len(Trace.read(csv).t) > 100
+    steps = len(Trace.read(csv).t)
+    assert min(topics.count("/joint_states"), topics.count("/commands")) >= steps > 100
 
 
 def test_a_free_running_plant_drops_its_input_when_the_controller_is_killed(ros):

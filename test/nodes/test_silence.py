@@ -6,7 +6,7 @@ import pytest
 from nodes.drivers import DT, JOINT, Driver
 from nodes.harness import held_up
 
-TIMEOUT = 0.5
+TIMEOUT = 1.0
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def test_a_node_that_was_held_up_does_not_drive_back_to_a_queued_sample(shared_r
     node, joint = started[0], started[1].restart()
     joint.run(0.5)
     with held_up(node.handle.pid):
-        for k in range(90):  # the joint is flung on by 4 rad, and is soon at rest again
+        for k in range(110):  # the joint is flung on by 4 rad, and is soon at rest again
             joint.publish()
             joint.advance(4.0 if k < 10 else -joint.x[1, 0] / 2)
             time.sleep(DT)
