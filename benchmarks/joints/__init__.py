@@ -1,0 +1,1 @@
+"""The joints, the rivals and the scoring of benchmarks/comparison.py."""
