@@ -27,7 +27,7 @@ from mfr_controller.text.matrices import parse_matrix
 _BAND = 0.1  # the error that counts as settled, as a share of the smallest step
 _LEAST_STEP = 0.02  # of the whole travel: a smaller step counts as this large
 _SHORT = 0.5  # of the whole travel: a plant that stops this far off has not made its move
-_EVENTS = ("reference", "disturbance", "x0", "offset")  # the keys that make something happen
+_EVENTS = ("reference", "waypoints", "disturbance", "x0", "offset")  # keys that start a motion
 _NUDGE = 1e-9  # the start from which a relay builds up its chatter
 
 
