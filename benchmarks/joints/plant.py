@@ -100,7 +100,9 @@ def errors(made: Run, goals: tuple[float, ...]) -> Array:
 def settling_times(joint: Joint, made: Run, goals: tuple[float, ...]) -> Array:
     """Return, by move and copy, when the true position enters the band for good."""
     error = abs(errors(made, goals))
-    last = np.minimum(error.shape[1] - 1 - (error[:, ::-1] > BAND).argmax(axis=1), len(error[0]) - 2)
+    last = np.minimum(
+        error.shape[1] - 1 - (error[:, ::-1] > BAND).argmax(axis=1), len(error[0]) - 2
+    )
     outside, inside = (np.take_along_axis(error, last[:, None] + i, 1)[:, 0] for i in (0, 1))
     times = joint.dt * (last + (outside - BAND) / np.maximum(outside - inside, 1e-12))
     # A move that has not settled gets more than its time, and the more so the further off it is.

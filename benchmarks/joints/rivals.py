@@ -154,7 +154,10 @@ def angles(count: int = 150) -> Array:
 
 def linear_joint(joint: Joint, inertia: float) -> tuple[Array, Array]:
     """Return A and B for the states q, v and the command that is on its way."""
-    A, B = np.array([[0, 1], [0, -joint.damping / inertia]]), np.array([[0], [joint.gain / inertia]])
+    A, B = (
+        np.array([[0, 1], [0, -joint.damping / inertia]]),
+        np.array([[0], [joint.gain / inertia]]),
+    )
     A, B, *_ = cont2discrete((A, B, np.eye(2), np.zeros((2, 1))), joint.dt)
     return np.block([[A, B], [np.zeros((1, 3))]]), np.eye(3)[:, 2:]
 

@@ -43,12 +43,16 @@ def read_motion(values: Values, signals: Signals) -> MotionSettings:
     for key in (given + ["controller.stream"] * stream)[: not q]:
         raise InputError(f"{key} needs a tracked state. Name one in controller.track.")
     x_min, x_max = read_range(values, "controller", n, "state")
+    share = values.number("controller.input_share")
+    if not 0.01 <= share <= 1:
+        raise InputError(f"controller.input_share is {share:g}. Give a share from 0.01 to 1.")
     limits = MotionLimits(
         x_min=x_min,
         x_max=x_max,
         rate_max=read_ceiling(values, "controller.rate_max", n, "state"),
         move_time=values.number("controller.move_time", 0.0, zero=True),
         requested=any(key in values for key in PLANNING_KEYS),
+        input_share=share,
     )
     if "controller.tolerance" in values:
         tolerance = read_ceiling(values, "controller.tolerance", q, "tracked state")

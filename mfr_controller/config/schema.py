@@ -102,6 +102,9 @@ _ALL = (
     _P("controller.move_time", "number", "s", None,
        "Plan each setpoint step to take this long, or longer where the limits ask for it. 0 is as "
        "fast as they allow. T then governs only the feedback.", live=True),
+    _P("controller.input_share", "number", "", 0.8,
+       "The share of the input that a planned move uses. The rest is left to feedback, for the "
+       "model's errors. With adapt, 0.95 is usually enough.", live=True),
     _P("controller.x_max", "vector", "state", None,
        "An upper limit for each state, which planned moves keep; inf for none. Setting it turns "
        "planning on.", live=True),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.motion.limits import INPUT_SHARE, MotionLimits
+from mfr_controller.motion.limits import MotionLimits
 from mfr_controller.motion.move import Move
 from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.motion.target import Target
@@ -81,9 +81,9 @@ class GovernedMove(Move):
         self._response = governor.transient(rest[: self._size], goal) - rest
 
         # A rest that needs more than the plan's share of the input gets half of what is left.
-        ends = np.array([goal.u, rest[self._inputs]])
-        low = np.minimum(INPUT_SHARE * low, (np.maximum(ends.min(axis=0), low) + low) / 2)
-        high = np.maximum(INPUT_SHARE * high, (np.minimum(ends.max(axis=0), high) + high) / 2)
+        ends, share = np.array([goal.u, rest[self._inputs]]), limits.input_share
+        low = np.minimum(share * low, (np.maximum(ends.min(axis=0), low) + low) / 2)
+        high = np.maximum(share * high, (np.minimum(ends.max(axis=0), high) + high) / 2)
         free = np.full(self._size - len(goal.x), np.inf)
         lower = np.concatenate((limits.x_min, -free, low, -limits.rate_max))
         upper = np.concatenate((limits.x_max, free, high, limits.rate_max))

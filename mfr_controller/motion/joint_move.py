@@ -9,7 +9,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array, frozen
 from mfr_controller.motion.joint_profile import JointLimits, JointProfile, SampledJoint
-from mfr_controller.motion.limits import INPUT_SHARE, MotionLimits
+from mfr_controller.motion.limits import MotionLimits
 from mfr_controller.motion.move import Move
 from mfr_controller.motion.target import Target
 from mfr_controller.plant.joints import Joint
@@ -123,9 +123,10 @@ def _joint_limits(
     speed = float(limits.rate_max[q])
     return JointLimits(
         speed=(min(-float(limits.x_min[v]), speed), min(float(limits.x_max[v]), speed)),
-        drive=(-INPUT_SHARE * backwards, INPUT_SHARE * forwards),
+        drive=(-limits.input_share * backwards, limits.input_share * forwards),
         acceleration=float(limits.rate_max[v]),
         inertia=1.0 if heavier is None else float(heavier[q]),
+        share=limits.input_share,
     )
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 
-# A plan uses this share of the input. The rest is left to feedback, for the model's errors.
-INPUT_SHARE = 0.8
+INPUT_SHARE = 0.8  # the default of controller.input_share
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,7 @@ class MotionLimits:
     rate_max: Array
     move_time: float  # seconds; zero is as fast as the limits allow
     requested: bool  # whether every setpoint step is planned, or only one that would overshoot
+    input_share: float  # that a plan uses; the rest is left to feedback, for the model's errors
 
     def same(self, other: MotionLimits) -> bool:
         return all(map(np.array_equal, vars(self).values(), vars(other).values()))

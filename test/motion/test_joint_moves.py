@@ -29,6 +29,15 @@ def test_the_fastest_move_is_near_time_optimal(step):
     assert arrival(move(servo(0), step, 2 * optimum, FAST)) <= 1.15 * optimum
 
 
+@pytest.mark.parametrize(("damping", "step"), [(0.5, 20), (8, 10), (8, -0.5), (40, 2)])
+def test_with_all_of_the_input_a_damped_move_is_time_optimal(damping, step):
+    ratio = abs(step) / 300  # the closed form is that of full input one way, and then the other
+    tail = np.log1p(np.sqrt(-np.expm1(-(damping**2) * ratio)))
+    optimum = ratio * damping + 2 / damping * tail
+    run = move(servo(damping), step, 2 * optimum, FAST | {"controller.input_share": 1})
+    assert optimum <= arrival(run) <= optimum + 2 * DT and overshoot(run) < 1e-9
+
+
 def test_the_fastest_long_move_bears_a_fifth_more_inertia():
     assert overshoot(move(servo(0), 80, 2, FAST | heavier(0, 30, 1.2))) <= 1e-3
 
@@ -124,6 +133,7 @@ def test_a_plant_with_no_input_limit_takes_one_window():
     [
         ({"controller.x_max": [1, "inf"], "simulation.reference": 2}, "outside controller.x_min"),
         ({"controller.x_min": [-1, 1], "controller.x_max": 5}, "either side of zero"),
+        ({"controller.input_share": 1.2}, "from 0.01 to 1"),
         ({"controller.rate_max": [0, 1]}, "controller.rate_max is not positive"),
         ({"controller.track": None, "simulation.reference": None} | FAST, "needs a tracked state"),
     ],
