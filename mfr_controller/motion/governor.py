@@ -13,9 +13,6 @@ from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.motion.target import Target
 
 _NEGLIGIBLE = 1e-4  # of a move; so little is taken whole, or a goal on a limit is never reached
-# Each fraction follows from the earlier ones, which can amplify round-off until two computers plan
-# different moves. So it is rounded down to a multiple of this, which no round number is.
-_GRAIN = 3.1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +114,6 @@ class GovernedMove(Move):
         tightest = int(room.argmin())
         fraction = min(max(float(room.flat[tightest]), 0.0), self._left)
         if fraction < self._left:
-            fraction = fraction // _GRAIN * _GRAIN
             self._blocked[tightest % len(self._keys)] += 1
             self.binding = self._keys[int(self._blocked.argmax())]
         if self._quiet >= len(self._plan):
