@@ -192,7 +192,7 @@ class TuneNode(Node):
 
     def start(self, run: LiveRun) -> None:
         self._run, self._heard = run, time.monotonic()
-        self.every(0.025, self._on_watchdog)
+        self.every(0.02, self._on_watchdog)
 
     def stop(self) -> None:
         """Send the safe command several times, since the driver may subscribe best effort."""
@@ -238,11 +238,10 @@ class TuneNode(Node):
 
     def _on_watchdog(self) -> None:
         assert self._run is not None
-        tuner = self._run.tuner
-        timeout = max(tuner.timeout, _LOCKSTEP_TIMEOUT if self._tag else 0.0)
-        if time.monotonic() - self._heard > timeout:
-            tuner.end(tuner.silence())
-        elif objection := self._objection():
+        tuner, waited = self._run.tuner, time.monotonic() - self._heard
+        if (waited > _LOCKSTEP_TIMEOUT or not self._tag) and tuner.idle(waited):
+            self._send(self._run, tuner.command)
+        if objection := self._objection():
             tuner.end(objection)
 
     def _objection(self) -> str:

@@ -10,6 +10,7 @@ from typing import TypeVar
 from mfr_controller.identification.motor.strokes import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.request import TuningError, Unsuitable
+from mfr_controller.tuning.stall import StallWatch
 
 _T = TypeVar("_T")
 _LEAST_LAG = 0.012  # seconds; a quicker loop could wake a resonance that the model lacks
@@ -56,10 +57,11 @@ class Servo:
         self._u_max = axis.request.u_max
         self._integral = self._error = self._rate = 0.0
         self._direction = 0
-        # Until the friction is known: the extreme inputs under which the axis has moved steadily.
-        self._surveying, self._breakaway = True, breakaway
-        self._steady, self._least, self._most = model.load[0], math.inf, breakaway
-        self._anchor, self._unseen, self._unseen_speed = axis.x, 0.0, 0.0
+        self._breakaway, self._stall = breakaway, StallWatch(axis)
+        # Until the friction is known: by direction, the extreme input that has kept it moving.
+        self._surveying, self._steady = True, model.load[0]
+        self._moving_at = {1: model.load[0], -1: math.inf}
+        self._stiction = max(breakaway - model.load[0], 0.0) + 0.1 * breakaway
         self._tune(model)
 
     def learn(self, model: AxisModel) -> None:
@@ -126,14 +128,23 @@ class Servo:
         return result.result()
 
     def unstick(self, direction: int) -> Steps[None]:
-        """Shift the input ever faster until the axis moves that way, through any friction."""
+        """Shift the input ever faster until the axis moves that way, through any friction.
+
+        It seldom takes more to go back than it took to start. Before it is given more, the axis
+        is moved forwards a little, to see that its encoder still works.
+        """
         axis, shifted, furthest = self._axis, 0.0, self._axis.x
+        usual, before = -self._breakaway - 0.02 * self._u_max, self._integral
         least = max(2 * axis.resolution, axis.scale / 300)
-        self.goal, self._error, self._rate = axis.x, 0.0, 0.0
+        self.goal, self._error, self._rate, self._direction = axis.x, 0.0, 0.0, 0
         while direction * (axis.x - furthest) < least:
             furthest = min(furthest, axis.x) if direction > 0 else max(furthest, axis.x)
             change = (max(self._breakaway, 0.01 * self._u_max) + shifted) * axis.gap
             self._integral, shifted = self._integral + direction * change, shifted + change
+            if direction < 0 and self._load() < usual:
+                reached, self._integral, usual = self._integral, before, -math.inf
+                yield from self.unstick(1)
+                self._integral, furthest = reached, axis.x
             if direction * self._load() > 1.5 * self._u_max:
                 raise TuningError(
                     f"{axis.request.joint} has moved one way, but now stays at {axis.position:.4g} "
@@ -153,8 +164,11 @@ class Servo:
 
     def guard(self) -> Steps[None]:
         """Raise if the axis does not answer the input. Brake and raise if it might overrun."""
-        self._watch_for_stall()
         axis, model = self._axis, self.model
+        axis.holding = self._load()
+        way = self._stall.step(model, *self._sticking())
+        if way and way == self._direction and self._surveying:
+            self._moving_at[way] = (max if way > 0 else min)(self._moving_at[way], self._steady)
         speed, braking = axis.speed(self._span), model.gain * self.room
         late = model.delay + axis.dt + self._span / 2
         stop = abs(speed) * (late + min(abs(speed) / (2 * braking), 1 / model.damping))
@@ -183,6 +197,18 @@ class Servo:
         self._span = 2 * math.sqrt(axis.resolution / (model.gain * self.room))
         axis.most_acceleration = model.gain * (self._u_max + self._heaviest)
 
+    def _sticking(self) -> tuple[float, float]:
+        """Return the inputs between which friction may be holding the axis."""
+        spare = 0.02 * self._u_max
+        if self._surveying:
+            backwards, forwards = self._moving_at[-1], self._moving_at[1]
+            spare += self._stiction
+            low = backwards - spare - 0.3 * abs(forwards - backwards)
+            return low if backwards < math.inf else -math.inf, forwards + spare
+        load = self.model.holding(self._axis.x)
+        spare += 2 * self.model.friction + 0.15 * abs(load)
+        return load - spare, load + spare
+
     def _load(self) -> float:
         return self.model.holding(self._axis.x) + self._integral
 
@@ -196,42 +222,9 @@ class Servo:
             self._filter + max(h, self._axis.dt / 2)
         )
         self._error = error
-        u = self._load() + push + self._kp * error + self._kd * self._rate
-        u += self.model.friction * self._direction * moving
+        u = self._load() + self._kp * error + self._kd * self._rate
+        self._steady += (u - self._steady) * h / (h + 2 * self.lag)
+        u += push + self.model.friction * self._direction * moving
         if abs(u) < self._u_max or u * error < 0:
             self._integral += self._ki * error * min(h, self.lag)
         return u
-
-    def _watch_for_stall(self) -> None:
-        """While the reading stands still, add up how far the input should have moved the axis."""
-        axis, model = self._axis, self.model
-        u = axis.input_at(axis.t - model.delay - axis.gap)
-        self._steady += (u - self._steady) * axis.gap / (axis.gap + 2 * self.lag)
-        if abs(axis.x - self._anchor) > 1.5 * axis.resolution:
-            if axis.x > self._anchor:
-                self._most = max(self._most, self._steady)
-            elif self._direction < 0:
-                self._least = min(self._least, self._steady)
-            self._anchor, self._unseen, self._unseen_speed = axis.x, 0.0, 0.0
-            return
-        if self._surveying:
-            spare = 0.4 * abs(self._most) + 0.04 * self._u_max
-            low = self._least - spare if self._least < math.inf else -math.inf
-            high = self._most + spare
-        else:
-            load = model.holding(axis.x)
-            spare = 2 * model.friction + 0.15 * abs(load) + 0.03 * self._u_max
-            low, high = load - spare, load + spare
-        excess = u - min(max(u, low), high)
-        if not excess or (axis.x < axis.scale / 30 and excess < 0):  # the stop may bear the rest
-            self._unseen_speed = 0.0
-            return
-        self._unseen_speed += model.gain * excess * axis.gap
-        self._unseen_speed /= 1 + model.damping * axis.gap
-        self._unseen += self._unseen_speed * axis.gap
-        if abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution):
-            raise TuningError(
-                f"The position of {axis.request.joint} stays at {axis.position:.4g} under a "
-                f"command of {axis.push * u:.3g}, which should move it. The encoder is frozen, the "
-                "driver is off, or the axis is blocked. If that is an end stop, lower --travel."
-            )

@@ -53,8 +53,8 @@ def drive(tuner: Tuner, plant: Plant, dt: float, stopping: Callable[[], bool] = 
         velocity = math.nan if velocity is None else velocity
         if tuner.sample(position, velocity, 10**9 + round(k * dt * 1e9), k * dt):
             heard = k
-        elif (k - heard) * dt > tuner.timeout:
-            tuner.end(tuner.silence())
+        else:
+            tuner.idle((k - heard) * dt)
         if stopping():
             tuner.end(INTERRUPTED)
         if not tuner.done:

@@ -23,6 +23,7 @@ from mfr_controller.tuning.request import Request, TuningError
 
 SAFE_COMMAND = 0.0  # what the axis had before the tuner began
 _TIMEOUT, _FIRST_TIMEOUT = 0.25, 2.0  # seconds; the second holds while the input is still zero
+_LONGEST_HOLD = 0.05  # seconds for which a command stays on without a new sample
 _LONGEST_RUN = 600.0  # seconds
 
 
@@ -89,6 +90,18 @@ class Tuner:
         """Stop for this reason, unless the run has ended already."""
         if not self.done:
             self.command, self.done, self.failure = SAFE_COMMAND, True, failure
+
+    def idle(self, seconds: float) -> bool:
+        """Take note that no sound sample has come for so long. Return whether `command` changed.
+
+        An input that speeds the axis up must not stay on, so it gives way to the holding input.
+        """
+        before, u_max = self.command, self.request.u_max
+        if seconds > self.timeout:
+            self.end(self.silence())
+        elif not self.done and seconds > max(_LONGEST_HOLD, 4.5 * self.axis.dt):
+            self.command = min(max(self.axis.push * self.axis.holding, -u_max), u_max) + 0.0
+        return self.command != before
 
     def silence(self) -> str:
         return (

@@ -1,0 +1,44 @@
+"""Noticing a position that stands still although the input should move it."""
+
+from __future__ import annotations
+
+from mfr_controller.identification.motor.strokes import AxisModel
+from mfr_controller.tuning.axis import Axis
+from mfr_controller.tuning.request import TuningError
+
+
+class StallWatch:
+    """While the reading stays where it is, the model runs on from the last speed, unseen.
+
+    It does so under the most friction that the axis may have. If it gets far all the same, the
+    encoder is frozen or the axis is blocked, and a loop would only push ever harder.
+    """
+
+    def __init__(self, axis: Axis) -> None:
+        self._axis = axis
+        self._x, self._t = axis.x, axis.t  # where and when the reading last moved
+        self._unseen = self._speed = 0.0
+
+    def step(self, model: AxisModel, low: float, high: float) -> int:
+        """Return the direction in which the reading has moved, or 0.
+
+        Friction may hold the axis under any input from `low` to `high`.
+        """
+        axis, h, moved = self._axis, self._axis.gap, self._axis.x - self._x
+        if abs(moved) > 1.5 * axis.resolution:
+            self._speed = moved / max(axis.t - self._t, axis.dt)
+            self._x, self._t, self._unseen = axis.x, axis.t, 0.0
+            return 1 if moved > 0 else -1
+        u, speed = axis.input_at(axis.t - model.delay - h), self._speed
+        resisted = high if speed > 0 else low if speed < 0 else min(max(u, low), high)
+        after = (speed + model.gain * (u - resisted) * h) / (1 + model.damping * h)
+        on_stop = after < 0 and axis.x < axis.scale / 30
+        self._speed = 0.0 if speed * after < 0 or on_stop else after
+        self._unseen += self._speed * h
+        if abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution):
+            raise TuningError(
+                f"The position of {axis.request.joint} stays at {axis.position:.4g}, although the "
+                "input should move it. The encoder is frozen, the driver is off, or the axis is "
+                "blocked. If that is an end stop, lower --travel."
+            )
+        return 0
