@@ -17,11 +17,11 @@ from mfr_controller.identification.motor.strokes import (
     fit_load,
 )
 from mfr_controller.tuning.axis import Axis, Steps
-from mfr_controller.tuning.choice import Candidate, Findings, choose
-from mfr_controller.tuning.first_motion import break_away, catch, listen, period
-from mfr_controller.tuning.measurements import jitter, judge_velocity
+from mfr_controller.tuning.choice import Candidate, choose
+from mfr_controller.tuning.findings import Findings, jitter, judge_velocity, period
+from mfr_controller.tuning.first_motion import break_away, catch, listen
 from mfr_controller.tuning.proposal import rounded_period
-from mfr_controller.tuning.request import Unsuitable
+from mfr_controller.tuning.request import NEEDS_VELOCITY, TuningError, Unsuitable
 from mfr_controller.tuning.servo import Servo
 from mfr_controller.tuning.trial import Trial, run_trial
 
@@ -55,6 +55,8 @@ class Experiment:
         self._begin(0)
         falls = yield from listen(axis)
         self._say(f"      {1 / axis.dt:.4g} Hz, with a noise of {axis.noise:.2g}.")
+        if axis.request.speed and math.isnan(axis.velocity):
+            raise TuningError(NEEDS_VELOCITY)
         self._begin(1)
         servo = yield from self._first_motion(falls)
         try:
@@ -99,7 +101,7 @@ class Experiment:
             goal = high if direction > 0 else low
             if direction * (goal - axis.x) > 0.1 * length:
                 yield from servo.unstick(direction)
-                slow = max(servo.duration(goal - axis.x, 0.5, 0.25), 0.8, 25 * servo.lag)
+                slow = max(servo.duration(goal - axis.x, 0.5, 0.25), 0.8, servo.lags(25))
                 yield from servo.move(goal, slow, 0.25)
                 high = servo.goal if direction > 0 else high
                 yield from servo.settle()
@@ -124,9 +126,9 @@ class Experiment:
         for moves, lags in ((_CAUTIOUS, 10), (_BOLD, 8)):
             stall = float(np.diff(axis.columns()[0]).max()) - axis.dt
             for place, share, ramp in moves:
-                reach = servo.reach(max(_LONGEST_EXCITATION, lags * servo.lag), share)
+                reach = servo.reach(max(_LONGEST_EXCITATION, servo.lags(lags)), share)
                 goal = min(max(low + place * (high - low), servo.goal - reach), servo.goal + reach)
-                quickest = max(lags * servo.lag, 12 * axis.dt, 8 * stall, 0.15)
+                quickest = max(servo.lags(lags), 12 * axis.dt, 8 * stall, 0.15)
                 duration = max(servo.duration(goal - servo.goal, share, ramp), quickest)
                 yield from servo.move(goal, duration, ramp)
                 yield from servo.settle()
@@ -169,16 +171,16 @@ class Experiment:
     def _verify(self, servo: Servo, found: Findings) -> Steps[None]:
         """Try designs until the real moves agree with the model's."""
         axis, request = self._axis, found.request
-        least_window = least_move = 0.0
+        least_window, least_move, loop = 0.0, 0.0, None
         for attempt in range(_MOST_TRIALS):
-            job = self._compute(choose, found, least_window, least_move)
+            job = self._compute(choose, found, least_window, least_move, loop)
             yield from self._go(servo, found.span[0])
             candidate: Candidate = yield from servo.wait_for(job)
             window = candidate.config.steps * found.dt
             if attempt > 1 and axis.t + 4 * candidate.watch + 1.2 * candidate.time + 2 > _TIME:
                 break
             self._say(
-                f"      The window is {window:.3g} s, set by {candidate.limit}. "
+                f"      The window is {window:.3g} s, set by {candidate.loop.limit}. "
                 f"Each move should take {candidate.time:.3g} s."
             )
             if not attempt:
@@ -193,9 +195,9 @@ class Experiment:
             if request.window and (trial.rings or request.speed):
                 break
             if trial.rings or request.speed:
-                least_window, least_move = 1.5 * window, 1.2 * candidate.move_time
+                least_window, least_move, loop = 1.5 * window, 1.2 * candidate.move_time, None
             else:  # friction or weight held the move back, and a softer loop would do worse
-                least_move = 1.4 * candidate.time
+                least_move, loop = 1.4 * candidate.time, candidate.loop
         assert self.trial is not None and self.candidate is not None
         remedy = (
             "Give a longer --window, or none."
@@ -212,7 +214,7 @@ class Experiment:
         distance = goal - servo.goal
         if abs(distance) > self._axis.resolution:
             yield from servo.move(
-                goal, max(servo.duration(distance, 0.4, 0.4), 12 * servo.lag, 0.4), 0.4
+                goal, max(servo.duration(distance, 0.4, 0.4), servo.lags(12), 0.4), 0.4
             )
 
     def _return(self, servo: Servo) -> Steps[None]:
@@ -221,9 +223,9 @@ class Experiment:
         near = self._axis.scale / 20
         if servo.goal > 3 * near:
             yield from self._go(servo, near)
-        slow = max(servo.duration(servo.goal, 0.2, 0.5), 0.7, 15 * servo.lag)
+        slow = max(servo.duration(servo.goal, 0.2, 0.5), 0.7, servo.lags(15))
         yield from servo.move(0.0, slow, 0.5)
-        yield from servo.hold(max(0.2, 6 * servo.lag))
+        yield from servo.hold(max(0.2, servo.lags(6)))
         yield from servo.let_go(0.4)
 
 

@@ -11,11 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfr_controller.arrays import Array
 from mfr_controller.identification.motor.sensor import noise_level
 from mfr_controller.identification.motor.strokes import LONGEST_DELAY, AxisModel, RoughFit, Stroke
-from mfr_controller.logs.runs import Run, period_of
 from mfr_controller.tuning.axis import Axis, Steps
+from mfr_controller.tuning.findings import period
 from mfr_controller.tuning.request import TuningError
 from mfr_controller.tuning.servo import least_lag
 
@@ -24,6 +23,7 @@ _LONGEST_PERIOD = 0.11  # seconds
 _FIRST_INPUT = 0.004  # of u_max
 _GROWTH, _SWEEP = 1.5, 0.25  # the input grows by this factor in so many seconds, each way in turn
 _PULSE, _RELEASE = 1.4, 0.6  # the input during and after a pulse, over that which first moved it
+_BRAKE_AFTER = 0.15  # seconds
 _PULSE_TIME = 9.0  # seconds for all the pulses
 
 
@@ -51,11 +51,6 @@ def listen(axis: Axis) -> Steps[bool]:
     return falls
 
 
-def period(t: Array) -> float:
-    """Return the time between samples, without the gaps that lost ones leave."""
-    return period_of([Run(t, t[:, None], t[:0], t[:1, None])])
-
-
 def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
     """Return a rough model and the input at which the axis first moved, and set its directions."""
     first, level = yield from _ramp(axis)
@@ -73,13 +68,11 @@ def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
         if last - first > 3 and moved > 2 * axis.resolution:
             # The last sample may lie after the stop.
             fit.add(Stroke(record, first, last - 1, 1, from_rest=at_rest))
-            # A doubtful delay makes the first loop slow, so it is accepted only in time.
-            model = fit.model(
-                axis.error, least_lag(axis), least_lag(axis) + 0.01 * (axis.t - began)
-            )
-            if model is not None and model.gain > 0:
-                return model, level
-        if axis.x > 0.45 * travel or axis.t > began + _PULSE_TIME:
+        spent = max(axis.x / (0.45 * travel), (axis.t - began) / _PULSE_TIME)
+        model = fit.model(axis.error, least_lag(axis), min(1.3 * spent, 1.0))
+        if model is not None and model.gain > 0:
+            return model, level
+        if spent > 1:
             raise TuningError(
                 _too_coarse(axis)
                 if axis.resolution > travel / 100
@@ -87,10 +80,10 @@ def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
                 f"{axis.request.joint}. Allow more travel, publish the state faster, and check "
                 "that the command is a voltage, a current or a torque."
             )
-        at_rest = yield from _let_down(axis)
+        at_rest = yield from _let_down(axis, float(record.t[last] - record.t[min(first, last)]))
         first, start = axis.row, axis.x
-        room = min((0.5 * travel - start) / 4, max(3 * _nudge(axis), travel / 20))
-        if pulsed and moved < room / 2:
+        room = min((0.55 * travel - start) / 3, max(4 * _nudge(axis), travel / 20))
+        if pulsed and moved < 0.7 * room:
             growth = 1.4 if moved > room / 10 else 2.0
             if length * axis.dt > 0.05 and height < u_max:  # a sharp pulse shows the delay best
                 height = min(level + growth * (height - level), u_max)
@@ -123,7 +116,7 @@ def catch(axis: Axis) -> Steps[AxisModel | None]:
             return None
         fit = RoughFit(axis.dt)
         fit.add(Stroke(axis.record(), first, axis.row, -1))
-        if (model := fit.model(axis.error, least_lag(axis), least_lag(axis))) is not None:
+        if (model := fit.model(axis.error, least_lag(axis), 0.1)) is not None:
             axis.push = 1 if model.gain > 0 else -1
             return replace(model, gain=abs(model.gain), load=(axis.push * model.load[0],))
         length += level >= 0.25 * u_max
@@ -183,7 +176,9 @@ def _release(axis: Axis, level: float, first: int) -> Steps[int]:
     while True:
         # Time adds to the distance, since a slow axis with no friction would coast for long.
         excess = max(axis.x - start, 0.0) / reach + max(axis.t - began - 0.5, 0.0)
-        yield level * max(_RELEASE - 0.8 * excess, -1.0 - max(excess - 3, 0.0))
+        # A weight may stop it once the delay has passed, and a brake would then slam it down.
+        waits = axis.t - began < _BRAKE_AFTER and axis.x - start < axis.request.travel / 6
+        yield level * max(_RELEASE - 0.8 * excess, 0.0 if waits else -max(excess - 2, 1.0))
         if axis.x > peak + axis.noise:
             peak, reached, row = axis.x, axis.t, axis.row
         patience = max(2.5 * axis.dt, 0.02, 0.15 * (reached - began + min(lasted, 0.5)))
@@ -193,8 +188,11 @@ def _release(axis: Axis, level: float, first: int) -> Steps[int]:
             return row
 
 
-def _let_down(axis: Axis) -> Steps[bool]:
-    """Take the input away, softly if it bears a weight. Return whether the axis comes to rest."""
+def _let_down(axis: Axis, stroke: float) -> Steps[bool]:
+    """Take the input away, softly if it bears a weight. Return whether the axis comes to rest.
+
+    After a slow `stroke`, in seconds, it takes longer to tell rest from a drift.
+    """
     u, began, start = max(axis.input_at(axis.t - axis.gap / 2), 0.0), axis.t, axis.x
     while axis.t < began + 0.1:
         yield u * (1 - (axis.t - began) / 0.1)
@@ -203,7 +201,7 @@ def _let_down(axis: Axis) -> Steps[bool]:
         yield 0.0
         if abs(axis.x - still) > 1.1 * axis.resolution:
             still, since = axis.x, axis.t
-        elif axis.t - since > max(0.1, 4 * axis.dt):
+        elif axis.t - since > max(0.1, 4 * axis.dt, 0.8 * stroke):
             return True
     return False
 

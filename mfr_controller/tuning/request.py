@@ -9,6 +9,9 @@ from mfr_controller.errors import InputError, MfrError
 
 WHEEL_TRAVEL = 60.0  # rad, about ten turns
 INTERRUPTED = "Interrupted."
+NEEDS_VELOCITY = (
+    "A speed loop needs the joint's velocity. Have the driver fill it in, or drop --speed."
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Request:
             if value is not None and not (math.isfinite(value) and 1e-9 <= value <= 1e9):
                 flag = name.replace("_", "-")
                 raise InputError(f"--{flag} is {value:g}. Give a number from 1e-9 to 1e9.")
+        if self.speed and self.ignore_velocity:
+            raise InputError("A speed loop needs the velocity. Drop --ignore-velocity or --speed.")
         if self.window is not None and self.window > 20:
             raise InputError(f"--window is {self.window:g}. Give it in seconds, and at most 20.")
 

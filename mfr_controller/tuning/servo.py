@@ -88,6 +88,10 @@ class Servo:
         drive = share * self.model.gain * self.room
         return drive * seconds * (2 / 3) / (3 / seconds + self.model.damping)
 
+    def lags(self, count: float) -> float:
+        """Return a time in which the feedback can act: so many lags, each of at most 0.1 s."""
+        return count * min(self.lag, max(0.1, self.model.delay + self._axis.dt))
+
     def take_over(self) -> None:
         """Hold the axis where it is, after something else has commanded it."""
         self.goal = self._axis.x
@@ -95,7 +99,10 @@ class Servo:
         self._direction = 0
 
     def move(self, goal: float, duration: float, ramp: float = 1 / 3) -> Steps[None]:
-        """Follow a trapezoid. On the way out, a load that nears the limit ends it early."""
+        """Follow a trapezoid.
+
+        The first move out ends early where the load nears the limit, or falls away too steeply.
+        """
         axis, model, start = self._axis, self.model, self.goal
         path, began = Trapezoid(goal - start, duration, ramp * duration), axis.t
         self._direction = 1 if goal > start else -1
@@ -104,8 +111,10 @@ class Servo:
             now, then = path.at(t)[1], path.at(t + axis.dt)[1]
             push = ((then - now) / axis.dt + model.damping * (now + then) / 2) / model.gain
             self.goal = start + path.at(t - model.delay)[0]
-            if self._surveying and goal > start and self._load() > heaviest:
-                goal = self.goal = axis.x
+            ahead = axis.x - self.goal > axis.request.travel / 8
+            far = axis.x - start > 0.3 * path.distance > 0
+            if self._surveying and far and (self._load() > heaviest or ahead):
+                goal = min(axis.x, goal)
                 break
             yield from self._step(push, moving=t < duration)
         self.goal = goal
@@ -116,7 +125,7 @@ class Servo:
             yield from self._step()
 
     def settle(self) -> Steps[None]:
-        yield from self.hold(max(0.08, 4 * self.lag))
+        yield from self.hold(min(max(0.08, 4 * self.lag), 0.4))
 
     def wait_for(self, result: Future[_T]) -> Steps[_T]:
         """Hold the axis until a computation is done."""
@@ -139,7 +148,7 @@ class Servo:
         self.goal, self._error, self._rate, self._direction = axis.x, 0.0, 0.0, 0
         while direction * (axis.x - furthest) < least:
             furthest = min(furthest, axis.x) if direction > 0 else max(furthest, axis.x)
-            change = (max(self._breakaway, 0.01 * self._u_max) + shifted) * axis.gap
+            change = (max(0.6 * self._breakaway, 0.01 * self._u_max) + 1.5 * shifted) * axis.gap
             self._integral, shifted = self._integral + direction * change, shifted + change
             if direction < 0 and self._load() < usual:
                 reached, self._integral, usual = self._integral, before, -math.inf
@@ -152,7 +161,8 @@ class Servo:
                     "encoder works and the shaft is free, and that --u-max can lift the load."
                 )
             yield from self._step()
-        self._integral -= 0.15 * direction * shifted  # it takes less to keep moving than to start
+        # It takes less to keep moving than to start. Forwards, the model nearly has that input.
+        self._integral -= (0.6 if direction > 0 else -0.15) * shifted
         self.goal, self._error = axis.x, 0.0
 
     def let_go(self, seconds: float) -> Steps[None]:
@@ -189,6 +199,7 @@ class Servo:
         own = model.delay + axis.dt + self._jitter
         # A count passes the filter of about θ/3 with a gain of 0.45/(θb)·3/θ.
         quiet = math.sqrt(1.35 * axis.resolution / (_COUNT_KICK * self._u_max * model.gain))
+        quiet = min(quiet, 0.02 + 0.7 * quiet)  # a very coarse encoder may kick harder
         self.lag = lag = max(own, least_lag(axis), quiet, min(own + quiet / 3, 1.5 * quiet))
         self._filter, alpha = min(lag - own, lag / 3), 0.1 / lag
         self._kd = 0.45 / (lag * model.gain)

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 from mfr_controller.identification.motor.strokes import AxisModel
 from mfr_controller.tuning.axis import Axis
 from mfr_controller.tuning.request import TuningError
+
+_MEMORY = 0.5  # seconds
 
 
 class StallWatch:
@@ -26,7 +30,11 @@ class StallWatch:
         """
         axis, h, moved = self._axis, self._axis.gap, self._axis.x - self._x
         if abs(moved) > 1.5 * axis.resolution:
-            self._speed = moved / max(axis.t - self._t, axis.dt)
+            # Take the least speed that it can have now, given the counts and any braking.
+            elapsed, u = max(axis.t - self._t, axis.dt), axis.input_at(axis.t - model.delay - h)
+            braking = model.gain * max(high - u if moved > 0 else u - low, 0.0)
+            least = (abs(moved) - axis.resolution) / elapsed - braking * elapsed
+            self._speed = math.copysign(max(least, 0.0), moved)
             self._x, self._t, self._unseen = axis.x, axis.t, 0.0
             return 1 if moved > 0 else -1
         u, speed = axis.input_at(axis.t - model.delay - h), self._speed
@@ -34,7 +42,8 @@ class StallWatch:
         after = (speed + model.gain * (u - resisted) * h) / (1 + model.damping * h)
         on_stop = after < 0 and axis.x < axis.scale / 30
         self._speed = 0.0 if speed * after < 0 or on_stop else after
-        self._unseen += self._speed * h
+        # It forgets, or the kicks that a flickering count causes would add up during a long hold.
+        self._unseen = (self._unseen + self._speed * h) / (1 + h / _MEMORY)
         if abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution):
             raise TuningError(
                 f"The position of {axis.request.joint} stays at {axis.position:.4g}, although the "

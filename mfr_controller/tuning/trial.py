@@ -11,7 +11,8 @@ from mfr_controller.arrays import Array
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.tuning.axis import Axis, Steps
-from mfr_controller.tuning.choice import Candidate, Findings
+from mfr_controller.tuning.choice import Candidate
+from mfr_controller.tuning.findings import Findings
 from mfr_controller.tuning.request import TuningError
 from mfr_controller.tuning.servo import Overrun, Servo
 
@@ -52,7 +53,9 @@ def run_trial(axis: Axis, servo: Servo, found: Findings, candidate: Candidate) -
     config, moves = candidate.config, []
     # The tuner has a watchdog of its own, and a restart would drop the reference.
     setup = replace(config, safety=replace(config.safety, timeout=math.inf))
-    source = BumplessRegulator(candidate.design, hold=config.safety.hold)
+    # The servo has been holding the axis, so the design does not start from zero input.
+    held = np.array([axis.way * found.model.holding(axis.x)])
+    source = BumplessRegulator(replace(candidate.design, idle=held), hold=config.safety.hold)
     supervisor = Supervisor(source, setup, lambda _: None)
     fields = [field for _, field in config.signals.joints]
 

@@ -14,6 +14,7 @@ _COMMENTS = {
     "model.constants.acceleration": "per unit of input",
     "model.constants.damping": "per second",
     "model.measured": "an observer finds the velocity",
+    "controller.observer_window": "a short one keeps the margins",
     "model.wrap": "the reading jumps by a whole turn",
     "model.offset": "the plant receives input + offset, where the run began",
     "controller.window": "the time in which feedback removes an error",

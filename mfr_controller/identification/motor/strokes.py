@@ -113,50 +113,62 @@ class RoughFit:
     """
 
     def __init__(self, dt: float) -> None:
-        self._dt, self._freedom = dt, -4.0
+        self._dt, self._freedom, self._last = dt, -4.0, 0.0
         self._dampings = np.r_[1e-3, np.geomspace(1.0, min(_FASTEST_DAMPING / dt, 400.0), 12)]
         self._delays = np.unique(
             np.minimum(np.r_[0.0, dt / 4 * 1.25 ** np.arange(32)], LONGEST_DELAY)
         )
-        self._products = np.zeros((len(self._dampings), len(self._delays), 3, 3))
+        self._products = np.zeros((len(self._dampings), len(self._delays), 4, 4))
 
     def add(self, stroke: Stroke) -> None:
         # The errors of neighbouring rows are alike, so a stroke counts as only so many.
         weight = min(_INDEPENDENT_ROWS / len(stroke.t), 1.0)
         for products, a in zip(self._products, self._dampings.tolist()):
-            x, columns = stroke.equations(a, self._delays, 0)
+            x, columns = stroke.equations(a, self._delays, 1)
             both = np.dstack([columns, np.broadcast_to(x, columns.shape[:2])])
             products += weight * both.transpose(0, 2, 1) @ both
+        self._last = float(stroke.x[-1])
         self._freedom += weight * len(stroke.t) - (1 if stroke.from_rest else 2)
 
-    def model(self, noise: float, least_lag: float, doubt_of_delay: float) -> AxisModel | None:
+    def model(self, noise: float, least_lag: float, leniency: float = 0.0) -> AxisModel | None:
         """Return a model if one loop would suit every model that fits about as well as the best.
 
         `noise` is the position's RMS error, and `least_lag` the least lag that such a loop assumes.
-        The model's delay is the longest that fits, which may exceed the best by `doubt_of_delay`.
+        From 0 to 1, `leniency` accepts more doubt, which makes that loop slower.
         """
-        if self._freedom < 3:
+        if self._freedom < 4:
             return None
-        normal, right = self._products[..., :2, :2], self._products[..., :2, 2:]
-        inverse = np.linalg.inv(normal * (1 + 1e-10 * np.eye(2)) + 1e-100 * np.eye(2))
-        constants = (inverse @ right)[..., 0]
-        costs = self._products[..., 2, 2] - (constants * right[..., 0]).sum(axis=-1)
+        plain, sprung = self._solve(2), self._solve(3)
+        # A load that changes with x, as on a hanging arm, is fitted only if it clearly shows.
+        shows = sprung[2].min() < 0.3 * plain[2].min() - self._freedom * noise**2
+        inverse, constants, costs = sprung if shows else plain
         best = np.unravel_index(costs.argmin(), costs.shape)
         variance = max(costs[best] / self._freedom, noise**2, 1e-30)
         slack = 6 * variance - (costs - costs[best])
         fits = slack >= 0
         gain, a = float(constants[best][0]), float(self._dampings[best[0]])
-        delay = float(self._delays[fits.any(axis=0)].max())
+        delay, longest = float(self._delays[best[1]]), float(self._delays[fits.any(axis=0)].max())
+        if longest >= min(1.5 * delay + least_lag + 0.12 * leniency, LONGEST_DELAY + leniency / 50):
+            return None
+        delay = max(delay, 0.6 * longest)
         # Compare the models where it matters to a loop: near its crossover frequency.
         crossover = 0.45 / max(delay + self._dt, least_lag)
         sizes = np.hypot(self._dampings, crossover)[:, None] / math.hypot(a, crossover)
         doubt = np.sqrt(np.maximum(slack, 0.0) * abs(inverse[..., 0, 0]))
         gains = constants[..., 0] * math.copysign(1.0, gain)
         least, most = ((gains - doubt) / sizes)[fits].min(), ((gains + doubt) / sizes)[fits].max()
-        sure_of_delay = delay < min(1.5 * self._delays[best[1]] + doubt_of_delay, LONGEST_DELAY)
-        if not (sure_of_delay and 0.55 * abs(gain) < least and most < 1.6 * abs(gain)):
+        factor = 1.6 + 0.8 * leniency**2
+        if not abs(gain) / (1.15 * factor) < least <= most < factor * abs(gain):
             return None
-        return AxisModel(gain, a, delay, 0.0, (float(constants[best][1]) / gain,))
+        load = float(constants[best][1:] @ [1.0, self._last][: 1 + shows]) / gain
+        return AxisModel(gain, a, delay, 0.0, (load,))
+
+    def _solve(self, size: int) -> tuple[Array, Array, Array]:
+        """Fit the first columns. Return the inverse normal matrices, the constants and the costs."""
+        normal, right = self._products[..., :size, :size], self._products[..., :size, 3:]
+        inverse = np.linalg.inv(normal * (1 + 1e-10 * np.eye(size)) + 1e-100 * np.eye(size))
+        constants = (inverse @ right)[..., 0]
+        return inverse, constants, self._products[..., 3, 3] - (constants * right[..., 0]).sum(-1)
 
 
 def find_strokes(record: Record, resolution: float, above: float) -> list[Stroke]:

@@ -1,4 +1,4 @@
-"""What the recording says of the sensors and the link, apart from the motor."""
+"""What the experiment has found out about the motor, its sensors and the link to them."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.identification.motor.sensor import noise_level
-from mfr_controller.logs.runs import integral
-from mfr_controller.tuning.request import Unsuitable
+from mfr_controller.identification.motor.strokes import AxisModel
+from mfr_controller.logs.runs import Run, integral, period_of
+from mfr_controller.tuning.request import Request, Unsuitable
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,42 @@ class Velocity:
 
     lag: float
     noise: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The model and `span` are in the coordinates of `Axis`."""
+
+    request: Request
+    model: AxisModel
+    way: int
+    push: int
+    home: float
+    span: tuple[float, float]  # where the axis is known to move freely
+    dt: float
+    jitter: float
+    longest_gap: float
+    resolution: float
+    error: float  # the position's RMS error
+    velocity: Velocity | None
+    has_position: bool
+    wraps: bool
+
+    @property
+    def room(self) -> float:
+        """The input that is left to accelerate with."""
+        return self.request.u_max - self.model.heaviest - self.model.friction
+
+    @property
+    def falls(self) -> bool:
+        """Whether friction alone may fail to hold the axis somewhere in its span."""
+        model = self.model
+        return model.heaviest > 0.7 * model.friction + 0.01 * self.request.u_max
+
+
+def period(t: Array) -> float:
+    """Return the time between samples, without the gaps that lost ones leave."""
+    return period_of([Run(t, t[:, None], t[:0], t[:1, None])])
 
 
 def jitter(t: Array, dt: float) -> float:
