@@ -7,11 +7,11 @@ import sys
 from collections.abc import Sequence
 
 from mfr_controller import __version__
-from mfr_controller.cli import check, identify, move, replay, run, simulate, tune
+from mfr_controller.cli import check, export, identify, move, replay, run, simulate, tune
 from mfr_controller.errors import MfrError
 
 # Each imports what is heavy only to run.
-_COMMANDS = (tune, run, simulate, check, move, replay, identify)
+_COMMANDS = (tune, run, simulate, check, move, replay, identify, export)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

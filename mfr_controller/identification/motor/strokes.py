@@ -164,7 +164,7 @@ class RoughFit:
         return AxisModel(gain, a, delay, 0.0, (load,))
 
     def _solve(self, size: int) -> tuple[Array, Array, Array]:
-        """Fit the first columns. Return the inverse normal matrices, the constants and the costs."""
+        """Fit the first columns. Return the inverse normal matrices, constants and costs."""
         normal, right = self._products[..., :size, :size], self._products[..., :size, 3:]
         inverse = np.linalg.inv(normal * (1 + 1e-10 * np.eye(size)) + 1e-100 * np.eye(size))
         constants = (inverse @ right)[..., 0]
