@@ -107,11 +107,15 @@ class TrajectoryFollower:
         rows = points.values[0, : points.orders[0]].copy()
         shift = self._shift(trajectory, rows[0], present[0])
         path = TrajectoryPath(points, -points.times[0], shift, 0.0, present, self.config.dt)
-        self._require(path, trajectory, present)
         rows[0] += shift
+        due = lead + float(points.times[0])
+        # A sample that stands still is a setpoint, to which a move is planned.
+        moving = is_moving(points.values[0])
+        gaps = moving * (rows[0] - due * points.values[0, 1] - present[0])
+        self._require(path, trajectory, present, gaps)
         self._end(Code.INVALID_GOAL, "A stream has replaced the trajectory.")
         derivatives = rows[1:] if len(rows) > 1 else None
-        self._supervisor.reference(rows[0], now, derivatives, lead=lead + float(points.times[0]))
+        self._supervisor.reference(rows[0], now, derivatives, lead=due)
 
     def begin(
         self,
@@ -139,7 +143,8 @@ class TrajectoryFollower:
         joined = max(int(points.times.searchsorted(begins - start)) - 1, 0)
         shift = self._shift(trajectory, points.values[joined, 0], present[0])
         path = TrajectoryPath(points, start, shift, begins, present, self.config.dt)
-        self._require(path, trajectory, present)
+        gaps = (path.ends > begins) * (path.derivatives(begins)[0] - present[0])
+        self._require(path, trajectory, present, gaps)
 
         self._end(Code.INVALID_GOAL, "Another trajectory has replaced this one.")
         if measured and path.ends > begins:
@@ -201,10 +206,12 @@ class TrajectoryFollower:
         rows = 2 if self._known.all() else 1
         return Feedback(t - run.path.start, run.path.next_point(t), desired, actual[:rows])
 
-    def _require(self, path: TrajectoryPath, trajectory: Trajectory, present: Array) -> None:
+    def _require(
+        self, path: TrajectoryPath, trajectory: Trajectory, present: Array, gaps: Array
+    ) -> None:
         if self._limits.config is not self.config:  # it has been retuned
             self._limits = TrajectoryLimits(self.config, self._velocities)
-        self._limits.require(path, trajectory.extent, present, self._source.regulator.design)
+        self._limits.require(path, trajectory.extent, present, gaps, self._source.regulator.design)
 
     def _present(self) -> tuple[Array, bool]:
         """Return the state from which a trajectory leads off, and whether it is the measured one.

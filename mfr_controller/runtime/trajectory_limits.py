@@ -52,24 +52,26 @@ class TrajectoryLimits:
             limits += [_Limit(joint, 1, -rate, rate, key) for key, rate in rates.items()]
         self._limits = [limit for limit in limits if np.isfinite([limit.low, limit.high]).any()]
 
-    def require(self, path: TrajectoryPath, extent: Array, present: Array, design: Design) -> None:
-        """Raise Refusal unless the path may be followed from the state `present`."""
+    def require(
+        self, path: TrajectoryPath, extent: Array, present: Array, gaps: Array, design: Design
+    ) -> None:
+        """Raise Refusal unless the path may be followed from the state `present`.
+
+        `gaps` are the jumps in position with which it begins.
+        """
         if self._limits:
-            self._require_within(path, extent, present, design.motion.window)
+            self._require_within(path, extent, present, gaps, design.motion.window)
         try:
             self._bounds.require_within(require_reach(design, path.final, path.ends).x)
         except InputError as error:
             raise Refusal(f"Its last point cannot be held. {error}") from None
 
     def _require_within(
-        self, path: TrajectoryPath, extent: Array, present: Array, window: float
+        self, path: TrajectoryPath, extent: Array, present: Array, gaps: Array, window: float
     ) -> None:
-        gaps = np.zeros(len(path.shift))
         if path.lead_in is not None:
             lead_in = finish(measure_extent(path.lead_in))
             extent = np.array([np.fmin(extent[0], lead_in[0]), np.fmax(extent[1], lead_in[1])])
-        elif path.ends > path.begins:
-            gaps = path.derivatives(path.begins)[0] - present[0]
         spans = (extent + np.array([path.shift, 0 * path.shift])).transpose(2, 1, 0).tolist()
         for joint, order, low, high, keys in self._limits:
             (least, greatest), now = spans[joint][order], present[order, joint]

@@ -331,6 +331,14 @@ def test_single_points_in_a_stream_are_followed_as_a_moving_target(fields):
     assert rig.run(1.0)[-1] == pytest.approx([1 - math.cos(4), 0])
 
 
+def test_a_moving_sample_far_from_the_joint_is_refused_under_a_speed_limit():
+    rig = Follower(changes={"controller.stream": True, "controller.rate_max": [2, INF]})
+    assert "such a jump" in rig.send([(0.02, 3, 1)])[0].text
+    assert not rig.send([(0.1, 0.19, 1.9)])
+    rig.run(1.0)
+    assert not rig.send([(0.02, 3, 0)]) and rig.run(1.0)[:, 1].max() < 2.001
+
+
 def test_a_rolling_window_of_points_is_followed():
     rig = Follower(changes={"controller.stream": True})
     origin, errors = rig.stamp, []

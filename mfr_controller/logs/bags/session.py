@@ -18,6 +18,7 @@ from mfr_controller.runtime.trajectory_message import (
     trajectory_tag,
 )
 
+_ENTRY_FOLLOWS = 0.5  # seconds within which a reference's entry is received
 _SAME_SAMPLE = 0.1  # seconds within which the parts of one sample are received
 
 # A time, whether the message is a state, and the message. One that is no state is a reference, a
@@ -113,8 +114,8 @@ def read_session(path: Path, *names: str | None) -> Session:
         notes.append(f"{topics.journal}: {unread} messages are no entries; skipped.")
     sent = [message for *_, message in events if isinstance(message, bytes)] + goals
     trajectories = {finish(checksum(data)): data for data in sent} if journal else {}
-    kinds = {entry.kind for _, entry in journal}
-    events = [event for event in events if not _is_in_journal(event, kinds)]
+    begun = {entry.kind: now for now, entry in reversed(journal)}
+    events = [event for event in events if not _is_in_journal(event, begun)]
 
     tags = [_tag(message) for *_, message in events]
     stamps = [tag.stamp for tag, event in zip(tags, events) if tag and tag.lockstep and event[1]]
@@ -140,11 +141,17 @@ def _tag(message: Any) -> Tag | None:
     return trajectory_tag(message) if isinstance(message, bytes) else read_tag(message)
 
 
-def _is_in_journal(event: Event, kinds: set[str]) -> bool:
-    """Return whether the journal speaks for this message. In lockstep its own tag does."""
-    _, is_state, message = event
-    if is_state or ("trajectory" if isinstance(message, bytes) else "reference") not in kinds:
+def _is_in_journal(event: Event, begun: dict[str, float]) -> bool:
+    """Return whether the journal speaks for this message. In lockstep its own tag does.
+
+    `begun` has the time of the first entry of each kind.
+    """
+    now, is_state, message = event
+    kind = "trajectory" if isinstance(message, bytes) else "reference"
+    if is_state or kind not in begun:
         return False
+    if kind == "reference" and now < begun[kind] - _ENTRY_FOLLOWS:
+        return False  # the recorder had not found the journal yet
     return not ((tag := _tag(message)) and tag.lockstep)
 
 
