@@ -3,11 +3,12 @@
 import json
 import math
 import signal
+import time
 
 import numpy as np
 import pytest
 from loops import trace
-from nodes.trajectory_harness import PATIENT, Recorded, trajectory
+from nodes.trajectory_harness import PATIENT, PatientMotor, Recorded, trajectory
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
@@ -96,3 +97,22 @@ def test_mfr_move_waits_for_the_plant_and_says_why_it_fails(ros, capsys):
     assert status == 2 and "needs 1: motor/position" in text
     assert move("one")[0] == 2
     assert controller.end(signal.SIGINT) == 0
+
+
+def test_a_trajectory_that_waited_for_a_stalled_node_is_refused_and_no_process_outlives_it(ros):
+    node, motor = ros.start("mfr_node", "servo", PATIENT), PatientMotor(ros)
+    topic = ros.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
+    ros.until(lambda: motor.inputs, motor.step)
+    ros.until(lambda: "no points" in node.output, lambda: (topic.publish(trajectory()), ros.spin()))
+    node.handle.send_signal(signal.SIGSTOP)
+    try:
+        topic.publish(trajectory((0.1, 5, 0)))
+        time.sleep(2.0)
+    finally:
+        node.handle.send_signal(signal.SIGCONT)
+    ros.until(lambda: "The node was held up" in node.output)
+    for _ in range(30):
+        motor.step()
+    assert motor.x[0] == pytest.approx(2)
+    node.handle.kill()
+    ros.until(lambda: not topic.get_subscription_count())
