@@ -8,6 +8,7 @@ import pytest
 import yaml
 from nodes.drivers import DT, JOINT, Driver
 from nodes.harness import ROOT, held_up
+from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64MultiArray, MultiArrayDimension
 
@@ -104,6 +105,13 @@ def test_the_manual_lists_every_topic_and_figure(shared_ros, joint):
     names -= {"diagnostics", "/rosout", "/parameter_events", "~/transition_event"}
     assert "commands" in names
     assert [name for name in [*names, *figures] if f"`{name}`" not in manual] == []
+
+
+def test_only_the_newest_command_is_kept_for_sending_after_a_cut_link(shared_ros, node):
+    name = f"qos_overrides.{shared_ros.space}/commands.publisher"
+    names = [f"{name}.history", f"{name}.depth"]
+    history, depth = shared_ros.call(GetParameters, "mfr_node/get_parameters", names=names).values
+    assert (history.string_value, depth.integer_value) == ("keep_last", 1)
 
 
 def test_activating_an_active_node_is_refused_and_it_runs_on(shared_ros, joint):
