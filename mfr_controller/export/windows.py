@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,11 +37,19 @@ class WindowSum:
         return self.taps.shape[2]
 
     @property
-    def slopes(self) -> Array:
-        """The slope of H after each knot, which is zero after the last."""
+    def knots(self) -> list[tuple[Any, ...]]:
+        """Each knot's lag and bend, and for lasting rows the slope before it. One more ends them."""
         assert self.lags is not None
-        rises = np.diff(self.taps, axis=0, append=self.taps[-1:])
-        return rises / np.diff(self.lags, append=self.length)[:, None, None]
+        bends = Knots(self.lags, self.taps).slope_changes().reshape(len(self.lags), -1)
+        lags, bends = [*self.lags, self.length], np.vstack((bends, 0 * bends[0]))
+        if not self.lasting:
+            return list(zip(lags, bends))
+        return list(zip(lags, bends, 0.0 - np.cumsum(bends[::-1], axis=0)[::-1]))[1:]
+
+    @property
+    def lasting(self) -> bool:
+        """Whether the rows may stay away from zero at rest, as under a load."""
+        return self.name not in ("moves", "clips")
 
     @property
     def total(self) -> Array:

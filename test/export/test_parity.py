@@ -56,7 +56,7 @@ def compare(folder, base, changes=None, tamper=None, **options):
     ("name", "changes"),
     [
         ("servo", {}),
-        ("servo", SMOOTH),
+        ("servo", SMOOTH | {"model.friction": 0.5}),
         ("mujoco_arm", {}),
         ("pendulum", {"simulation.reference": "0.5*step(t, 2) + 8*step(t, 4)"}),
         ("pendulum", SMOOTH),
