@@ -10,6 +10,7 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.control.input_stage import InputStage, RunningInputStage
 from mfr_controller.control.intended_motion import IntendedMotion
+from mfr_controller.control.laws.exact import Exact
 from mfr_controller.control.limits import Limits
 from mfr_controller.motion.target import Target
 from mfr_controller.plant.friction import Friction
@@ -98,6 +99,9 @@ class CoulombFeedforward:
         # What friction does to each velocity in two steps. Far less than that is round-off.
         change = abs((B + A @ B)[friction.states]) @ friction.level
         self.still = 1e-6 * change + 1e-300
+        # Below `still` the force fades in proportion, which leaves round-off of up to 1e-5 of the
+        # friction in a command at rest. With controller.smooth it fades as a square instead.
+        self._smooth = isinstance(design.law, Exact) and design.law.kernels.knots is not None
         self.full_input = FULL_FRICTION_FROM * friction.level + 1e-300
         # The sum of velocities over the move for which the law would ask for `full_input`.
         self.full_travel = FULL_FRICTION_FROM * change * design.steps**2 / 12 + 1e-300
@@ -119,5 +123,6 @@ class CoulombFeedforward:
                 share = np.maximum(share, (step / self.full_step[: len(step)]).max(axis=0))
         share = np.maximum(share + speed / self.full_travel, abs(intended.u) / self.full_input)
         self._share, self._moving = np.minimum(share, 1.0), speed > self.still
-        self.force = self._share * self._level * velocity / np.maximum(speed, self.still)
+        sign = velocity / np.maximum(speed, self.still)
+        self.force = self._share * self._level * (sign * abs(sign) if self._smooth else sign)
         return self.force

@@ -79,7 +79,7 @@ class Precision:
         """Turn a template, which is written for float, into one for this precision."""
         if not self.double:
             return source
-        source = re.sub(r"\b(fabs|sqrt|floor|rint|log|expm1)f\(", r"\1(", source)
+        source = re.sub(r"\b(fabs|sqrt|floor|rint|log|log1p|expm1)f\(", r"\1(", source)
         source = re.sub(r"(?<![\w.%])(\d+\.\d+|\d+(\.\d+)?e-?\d+)f\b", r"\1", source)
         return source.replace("INFINITY", "HUGE_VAL")
 

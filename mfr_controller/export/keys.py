@@ -18,7 +18,7 @@ EXPORTED = (
     _section("model", "A B dt states measured wrap wrap_period friction friction_states offset")
     | _section("controller", "law window dt kernel Q R taper u_max u_min delay track")
     | _section("controller", "observer_window smooth adapt tolerance deadband")
-    | _section("controller", "move_time x_max x_min rate_max")
+    | _section("controller", "move_time input_share x_max x_min rate_max")
     | _section("safety", "timeout command stop check_sensors rate_max reference_timeout")
     | _section("safety", "stall_input x_max x_min saturation_time")
 )

@@ -118,6 +118,7 @@ def _parts(tables: Mapping[str, Any]) -> list[str]:
         "standstill": tables["standstill"],
         "arrival": True,
         "steady_states": tracks,
+        "ramps": planner and planner.template == "joint_move",
         "joint_profile": planner and planner.template == "joint_move",
         "joint_move": planner and planner.template == "joint_move",
         "governor": planner and planner.template == "governor",

@@ -23,8 +23,7 @@ from mfr_controller.control.feedforward import CoulombFeedforward
 from mfr_controller.control.laws.exact import Exact
 from mfr_controller.control.observers.constant import ConstantObserver
 from mfr_controller.export.windows import LawTables, ObserverTables
-from mfr_controller.motion import generator, governor, stream
-from mfr_controller.motion import limits as motion_limits
+from mfr_controller.motion import generator, governor, ramps, stream
 from mfr_controller.motion.governor import Governor
 from mfr_controller.motion.joint_move import JointPlanner, _joint_limits
 from mfr_controller.motion.overshoot import SafeSteps
@@ -42,8 +41,8 @@ _PYTHON = SimpleNamespace(
     input_stage=input_stage,
     joint=joint,
     launch=adaptation_launch,
-    motion_limits=motion_limits,
     protection=protection,
+    ramps=ramps,
     ringing=adaptation_ringing,
     stream=stream,
 )
@@ -188,7 +187,7 @@ def _planner(design: Design) -> SimpleNamespace | None:
     joints, unlimited = [], False
     for each, step in zip(planner.joints, planner.sampled_joints):
         low, high = design.limits.u_min[each.input], design.limits.u_max[each.input]
-        speed, drive, acceleration, _ = _joint_limits(each, limits, low, high, None)
+        speed, drive, acceleration, *_ = _joint_limits(each, limits, low, high, None)
         unlimited |= math.isinf(min(acceleration, max(drive)))
         model = (each.damping, each.gain, step.decay, step.push, step.lead)
         joints.append((each.position, each.velocity, *model, speed, acceleration))

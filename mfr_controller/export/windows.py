@@ -38,7 +38,7 @@ class WindowSum:
 
     @property
     def knots(self) -> list[tuple[Any, ...]]:
-        """Each knot's lag and bend, and for lasting rows the slope before it. One more ends them."""
+        """Each knot's lag and bend, and for lasting rows the slope before it, and an end mark."""
         assert self.lags is not None
         bends = Knots(self.lags, self.taps).slope_changes().reshape(len(self.lags), -1)
         lags, bends = [*self.lags, self.length], np.vstack((bends, 0 * bends[0]))

@@ -46,6 +46,8 @@ def draw(seed):
             values["simulation.B"] = text(_matrix(values["model.B"]) * random.uniform(0.3, 1.8))
     if tracked:
         sometimes(0.4, "controller.move_time", random.choice([0, 0.7 * T, 2 * T]))
+        if steps % 3 == 0:
+            values["controller.input_share"] = 0.95
         sometimes(0.3, "safety.reference_timeout", round(1.5 * steps) * dt)
         moves = [f"{random.uniform(-1, 1)}*step(t, {at * T})" for at in (0.5, 0.9, 3, 6, 8.2)]
         if random.random() < 0.3:

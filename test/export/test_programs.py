@@ -77,7 +77,7 @@ def test_the_object_has_no_changing_globals_and_needs_only_the_maths_library(fol
     symbols = [line.split()[-2:] for line in run("nm", folder / "servo.o").decode().splitlines()]
     assert {kind for kind, _ in symbols} <= set("TtrU")  # code, constants, and what it calls
     assert {name for kind, name in symbols if kind == "U"} <= {
-        *("sqrtf", "floorf", "rintf", "logf", "expm1f"),
+        *("sqrtf", "floorf", "rintf", "logf", "log1pf", "expm1f"),
     }
     public = {name for kind, name in symbols if kind == "T"}
     assert public == {f"servo_{name}" for name in ("init", "step", "reset", "settled", "inertia")}
