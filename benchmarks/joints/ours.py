@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.tuning.request import Request
 from mfr_controller.tuning.simulated import tune_plant
 
-from .plant import LOADED, SEARCHED_GOALS, Joint, Run, Shafts, run, settling_times
+from .plant import EMPTY, LOADED, SEARCHED_GOALS, Joint, Run, Shafts, run, settling_times
 from .rivals import angles, joint_response
 from .search import MOST_SENSITIVITY
 
@@ -24,7 +23,7 @@ TRAVEL = 3.2  # rad either way, which mfr tune may use
 USER_KEYS = {"controller.smooth": True, "controller.adapt": True, "controller.move_time": 0}
 
 
-def by_hand(joint: Joint, window: float, keys: dict[str, Any] = USER_KEYS) -> Config:
+def by_hand(joint: Joint, window: float) -> Config:
     """Return the empty joint's model, without gravity, under a window and three switches."""
     return make_config({
         "model.A": [[0, 1], [0, -joint.damping]],
@@ -35,13 +34,13 @@ def by_hand(joint: Joint, window: float, keys: dict[str, Any] = USER_KEYS) -> Co
         "controller.delay": 1.5 * joint.dt,  # a differenced velocity is half a step old
         "controller.u_max": joint.u_max,
         "controller.track": ["x1"],
-        **keys,
+        **USER_KEYS,
     })  # fmt: skip
 
 
 class _EmptyJoint:
     def __init__(self, joint: Joint) -> None:
-        self._shafts = Shafts(joint, np.ones(1))
+        self._shafts = Shafts(joint, np.array([EMPTY]))
         self.advance = self._shafts.advance
 
     def measure(self) -> tuple[float, float]:
@@ -76,9 +75,9 @@ class Node:
         return supervisor.command * signals.scale
 
 
-def run_file(joint: Joint, config: Config, goals: tuple[float, ...]) -> Run:
-    """Run the empty and the loaded joint, each from a fresh start."""
-    runs = [run(joint, Node(config), np.array([inertia]), goals) for inertia in (1.0, LOADED)]
+def run_file(joint: Joint, config: Config, loads: Array, goals: tuple[float, ...]) -> Run:
+    """Run the joint under each load, from a fresh start."""
+    runs = [run(joint, Node(config), load[None], goals) for load in loads]
     return Run(*(np.concatenate(parts, axis=2) for parts in zip(*runs)))
 
 
@@ -101,14 +100,14 @@ def peak_sensitivity(joint: Joint, config: Config) -> float:
 
 
 def best_window(joint: Joint) -> float:
-    """Return the window that settles soonest within the limit on Ms, of some 10 % apart."""
+    """Return the longest of a dozen windows that keeps Ms, and is within 2 % of the quickest."""
     times = {}
-    for steps in np.unique(np.geomspace(15, 100, 20).round()):
+    for steps in np.unique(np.geomspace(20, 100, 12).round()):
         try:
             config = by_hand(joint, window := round(steps * joint.dt, 6))
             if peak_sensitivity(joint, config) <= MOST_SENSITIVITY:
-                made = run_file(joint, config, SEARCHED_GOALS)
+                made = run_file(joint, config, np.array([EMPTY, LOADED]), SEARCHED_GOALS)
                 times[window] = settling_times(joint, made, SEARCHED_GOALS)[1:].mean()
         except MfrError:  # too short for the design
             continue
-    return min(times, key=times.__getitem__)
+    return max(window for window, time in times.items() if time <= 1.02 * min(times.values()))

@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from mfr_controller.arrays import Array
+from mfr_controller.motion.ramps import Braking, SpeedUp, move_duration
 
 COUNT = math.tau / 4096
 BAND = 0.02  # of a move
-LOADED = 3.0  # times the inertia of the empty joint
+# The inertia and the weight, over those of the empty joint. Nobody is tuned for the last.
+EMPTY, LOADED, UNFORESEEN = LOADS = (1.0, 1.0), (3.0, 1.0), (5.0, 2.0)
 # From rest at 0. The first move of each is not scored, and rivals are searched on the first only.
 SEARCHED_GOALS = (2.5, 0.0, -3.0, -1.0, 1.7, -0.6)
 REPORTED_GOALS = (-2.2, 0.4, 2.8, -0.1, -2.2, 0.8, -1.2, 1.5, -0.8)
@@ -25,7 +28,7 @@ _SUBSTEPS = 2
 
 @dataclass(frozen=True)
 class Joint:
-    """θ v̇ = gain·u − damping·v − friction·sign v − gravity·cos q, where θ is 1 when it is empty.
+    """θ v̇ = gain·u − damping·v − friction·sign v − w·gravity·cos q. Empty, θ = w = 1.
 
     A command takes effect one period after its sample. The velocity is the encoder's difference.
     """
@@ -48,9 +51,10 @@ JOINTS = {
 
 
 class Shafts:
-    """Copies of a joint with these inertias, at rest at 0."""
+    """Copies of a joint at rest at 0, one for each row of (θ, w)."""
 
-    def __init__(self, joint: Joint, inertia: Array) -> None:
+    def __init__(self, joint: Joint, loads: Array) -> None:
+        inertia, self._gravity = loads[:, 0], loads[:, 1] * joint.gravity
         self._joint, self._pace = joint, joint.dt / _SUBSTEPS / inertia
         self.q = self._v = self._read = self._acting = np.zeros(inertia.shape)
 
@@ -60,7 +64,7 @@ class Shafts:
 
     def advance(self, command: Array | float) -> None:
         joint, pace, q, v = self._joint, self._pace, self.q, self._v
-        drive = joint.gain * self._acting - joint.gravity * np.cos(q)
+        drive = joint.gain * self._acting - self._gravity * np.cos(q)
         for _ in range(_SUBSTEPS):
             free = v + pace * (drive - joint.damping * v)
             after = np.copysign(np.maximum(abs(free) - pace * joint.friction, 0.0), free)
@@ -80,10 +84,10 @@ class Run(NamedTuple):
 Control = Callable[[Array, Array, float], Array]
 
 
-def run(joint: Joint, control: Control, inertia: Array, goals: tuple[float, ...]) -> Run:
+def run(joint: Joint, control: Control, loads: Array, goals: tuple[float, ...]) -> Run:
     """Hold 0 for a while, and then each goal. That first rest is not returned."""
-    shafts, steps = Shafts(joint, inertia), round(joint.hold / joint.dt)
-    q, u = np.empty((2, len(goals) + 1, steps, len(inertia)))
+    shafts, steps = Shafts(joint, loads), round(joint.hold / joint.dt)
+    q, u = np.empty((2, len(goals) + 1, steps, len(loads)))
     for move, goal in enumerate((0.0, *goals)):
         for k in range(steps):
             q[move, k], u[move, k] = shafts.q, control(*shafts.measure(), goal)
@@ -108,3 +112,20 @@ def settling_times(joint: Joint, made: Run, goals: tuple[float, ...]) -> Array:
     # A move that has not settled gets more than its time, and the more so the further off it is.
     tail = error[:, -len(error[0]) // 10 :].max(axis=1)
     return np.where(tail > BAND, joint.hold * (1 + tail), times)
+
+
+def least_times(joint: Joint, load: tuple[float, float], goals: tuple[float, ...]) -> Array:
+    """Return, by move, a time that nothing beats: full input, then full braking, to the band.
+
+    It may stop at the band's far edge, and its gravity always helps.
+    """
+    inertia, weight = load
+    drive = joint.gain * joint.u_max + weight * joint.gravity
+    up, down = (drive - joint.friction) / inertia, (drive + joint.friction) / inertia
+    damping, times = joint.damping / inertia, []
+    speeding, braking = SpeedUp(up, up, damping), Braking(math.inf, down, damping)
+    for size in abs(np.diff(goals, prepend=0.0)).tolist():
+        whole = move_duration((1 + BAND) * size, 0.0, math.inf, speeding, braking)[0]
+        entry = brentq(lambda v: braking.stop(v)[1] - 2 * BAND * size, 0, up * whole)  # noqa: B023
+        times.append(joint.dt + whole - braking.stop(entry)[0])
+    return np.array(times)

@@ -12,7 +12,7 @@ from scipy.signal import cont2discrete
 
 from mfr_controller.arrays import Array
 
-from .plant import LOADED, Joint
+from .plant import EMPTY, LOADED, Joint
 
 
 class Profiled:
@@ -97,6 +97,15 @@ class Pid(Profiled):
         return _split(np.moveaxis(np.array(rows), 2, 0))
 
 
+class GentlePid(Pid):
+    """The same with a profile that the loaded joint can follow, as it is usually built."""
+
+    def __init__(self, joint: Joint, z: Array) -> None:
+        super().__init__(joint, z)
+        most = joint.gain * joint.u_max / LOADED[0]
+        self._up, self._down = np.minimum(self._up, most), np.minimum(self._down, most)
+
+
 class Adrc(Profiled):
     """Linear active disturbance rejection: an observer of q, v and the total disturbance, and PD.
 
@@ -141,7 +150,11 @@ class Adrc(Profiled):
         return _split(rows)
 
 
-RIVALS: dict[str, type[Pid] | type[Adrc]] = {"PID": Pid, "ADRC": Adrc}
+RIVALS: dict[str, type[Pid] | type[Adrc]] = {
+    "PID, feasible profile": GentlePid,
+    "PID, any profile": Pid,
+    "ADRC, any profile": Adrc,
+}
 
 
 def _split(rows: Array) -> tuple[Array, Array, Array, Array]:
@@ -174,7 +187,7 @@ def peak_sensitivity(rival: Pid | Adrc) -> Array:
     z = np.exp(1j * angles())
     inner = np.linalg.solve(z[:, None, None, None] * np.eye(A.shape[1]) - A, B[None])
     law, worst = (C @ inner + D)[:, :, 0, 0], np.zeros(len(A))
-    for inertia in (1.0, LOADED):
+    for inertia, _ in (EMPTY, LOADED):
         peak = abs(1 / (1 - law * joint_response(rival.joint, inertia, z)[:, None])).max(axis=0)
         (F, G), H = linear_joint(rival.joint, inertia), np.eye(3)[:1]
         radius = abs(np.linalg.eigvals(np.block([[F + G @ D @ H, G @ C], [B @ H, A]]))).max(axis=1)

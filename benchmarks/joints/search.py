@@ -7,24 +7,25 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 
-from .plant import LOADED, SEARCHED_GOALS, Joint, run, settling_times
+from .plant import EMPTY, LOADED, SEARCHED_GOALS, Joint, run, settling_times
 from .rivals import Adrc, Pid, peak_sensitivity
 
 MOST_SENSITIVITY = 2.0
 _POPULATION, _GENERATIONS, _RESTARTS = 96, 80, 3
 
 
-def costs(joint: Joint, rival: type[Pid] | type[Adrc], tunings: Array, loads: Array) -> Array:
+def costs(joint: Joint, rival: type[Pid] | type[Adrc], tunings: Array) -> Array:
     """Return the mean time to settle, over the moves after the first and over the loads."""
+    loads = np.array([EMPTY, LOADED])
     z = np.repeat(tunings, len(loads), axis=0).T
-    made = run(joint, rival(joint, z), np.tile(loads, len(tunings)), SEARCHED_GOALS)
+    made = run(joint, rival(joint, z), np.tile(loads, (len(tunings), 1)), SEARCHED_GOALS)
     times = settling_times(joint, made, SEARCHED_GOALS)[1:].mean(axis=0)
     excess = np.log(peak_sensitivity(rival(joint, tunings.T)) / MOST_SENSITIVITY)
     penalty = np.where(excess > 0, joint.hold * (0.1 + excess), 0.0)
     return times.reshape(len(tunings), -1).mean(axis=1) + penalty
 
 
-def search(joint: Joint, rival: type[Pid] | type[Adrc], loads: tuple = (1.0, LOADED)) -> Array:
+def search(joint: Joint, rival: type[Pid] | type[Adrc]) -> Array:
     """Return the best tuning of several searches."""
     found = []
     for seed in range(1, _RESTARTS + 1):
@@ -32,6 +33,6 @@ def search(joint: Joint, rival: type[Pid] | type[Adrc], loads: tuple = (1.0, LOA
         strategy = cma.CMAEvolutionStrategy(np.zeros(rival.SIZE), 0.3 * seed, options)
         for _ in range(_GENERATIONS):
             tunings = strategy.ask()
-            strategy.tell(tunings, costs(joint, rival, np.array(tunings), np.array(loads)).tolist())
+            strategy.tell(tunings, costs(joint, rival, np.array(tunings)).tolist())
         found.append(strategy.result)
     return np.array(min(found, key=lambda result: result.fbest).xbest)
