@@ -31,7 +31,7 @@ from benchmarks.joints.plant import (
 from benchmarks.joints.search import search
 
 TUNINGS = Path(__file__).parent / "joints" / "tunings.json"
-TUNED, BY_HAND = "The file of mfr tune", "T and three keys"
+TUNED, BY_HAND = "The file of mfr tune", "Set by hand"
 _PLOTTED = {TUNED: "C0", "PID, feasible profile": "C1", "PID, any profile": "C7"}
 
 
@@ -89,7 +89,7 @@ def plot(joint: Joint, found: dict[str, Entry], path: Path, move: int = 2) -> No
     figure = Figure(figsize=(10, 3.4), layout="constrained")
     axes = figure.subplots(1, len(LOADS), sharey=True)
     start, goal = REPORTED_GOALS[move - 1 : move + 1]
-    titles = ("Empty", "3× the inertia", "5× the inertia, which nobody was tuned for")
+    titles = ("Empty", "3× the inertia", "5×, twice the weight: not tuned for")
     for i, (axis, title) in enumerate(zip(axes, titles)):
         for name, colour in _PLOTTED.items():
             q = found[name].made.q[move, :, i] - start
@@ -97,7 +97,7 @@ def plot(joint: Joint, found: dict[str, Entry], path: Path, move: int = 2) -> No
             axis.plot(np.arange(len(q)) * joint.dt, q, colour, label=name, **style)
         axis.axhspan(0.98 * (goal - start), 1.02 * (goal - start), color="0.88")
         axis.axvline(found[TUNED].window, color="k", ls=":", lw=1)
-        axis.annotate(" T", (found[TUNED].window, 1), xycoords=("data", "axes fraction"), va="top")
+        axis.annotate(" T", (found[TUNED].window, 0.93), xycoords=("data", "axes fraction"))
         axis.set(xlim=(0, 0.75 * joint.hold), xlabel="Time (s)")
         axis.set_title(title, fontsize=10)
     axes[0].set_ylabel("Travel (rad)")

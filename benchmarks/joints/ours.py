@@ -20,11 +20,16 @@ from .rivals import angles, joint_response
 from .search import MOST_SENSITIVITY
 
 TRAVEL = 3.2  # rad either way, which mfr tune may use
-USER_KEYS = {"controller.smooth": True, "controller.adapt": True, "controller.move_time": 0}
+USER_KEYS = {
+    "controller.smooth": True,
+    "controller.adapt": True,
+    "controller.move_time": 0,
+    "controller.input_share": 0.9,
+}
 
 
 def by_hand(joint: Joint, window: float) -> Config:
-    """Return the empty joint's model, without gravity, under a window and three switches."""
+    """Return the empty joint's model, without gravity, under a window and USER_KEYS."""
     return make_config({
         "model.A": [[0, 1], [0, -joint.damping]],
         "model.B": [[0], [joint.gain]],
