@@ -24,6 +24,7 @@ from mfr_controller.runtime.sensors.readings import Readings
 from mfr_controller.runtime.sensors.thresholds import design_checks
 from mfr_controller.runtime.stamps import Grid, Place, Stamps
 
+_DUE = Place.DUE  # the usual case; looking a member up takes as long as a small product
 _REPEAT_AFTER = 5.0  # seconds before the same kind of warning is given again
 _ZEROS = "Skipped a sample that is all zeros. Check whether another node publishes the same joint."
 
@@ -51,6 +52,7 @@ class Supervisor:
         self._readings = Readings(setup)
         self._references = ReferenceGate(source, setup, self.warn)
         self._warned: dict[str, float] = {}
+        self._shape = (len(setup.signals.measured),)
         self.enabled = True
         self.reset()
 
@@ -168,7 +170,7 @@ class Supervisor:
         signals, samples, readings = self._setup.signals, self.samples, self._readings
         y = np.array(values, dtype=float)
         raw = y.tolist()
-        if y.shape != (len(signals.measured),) or not math.hypot(*raw) < LARGEST:
+        if y.shape != self._shape or not math.hypot(*raw) < LARGEST:
             needs = f"it needs {len(signals.measured)} finite values, for {signals.sensors}"
             self.reject(needs, now)
             return self._without_sample(stamp, now) if lockstep else None
@@ -179,7 +181,8 @@ class Supervisor:
         if not (lockstep or any(raw)) and self._skip_zeros(y, time, span, now):
             return self.command if self.fault else None
         place = samples.place(time, None if lockstep else waited)
-        if place is Place.STALE:
+        due = place is _DUE
+        if not due and place is Place.STALE:
             self.counts.stale += 1
             return self.command if lockstep else None
         if self._stamps.unstamped:
@@ -189,9 +192,10 @@ class Supervisor:
         if waited > self._setup.safety.timeout:
             self.poll(now)
         self._heard, self._lockstep, self.timed_out = now, lockstep, False
-        self._follow_clock(place, now)
+        steps, gap = samples.missed + due, samples.gap
+        if not due or gap > 1.01 * signals.dt:  # a sample that is on time needs no more
+            self._follow_clock(place, now)
 
-        steps, gap = samples.missed + (place is Place.DUE), samples.gap
         if self.fault or not self.enabled:
             readings.watch(raw)
             self._index += 0 if self.fault else steps
@@ -199,11 +203,11 @@ class Supervisor:
         sound = self._believe(y, raw, gap, gap if gap > span else span, now)
         if self.fault:
             return self.command
-        if signals.trigger == "timer" and not lockstep:
+        if not lockstep and signals.trigger == "timer":
             if sound:
                 self._fresh, self._stamp = True, stamp
             return None
-        if place is Place.EARLY or not (sound or self.running):
+        if (not due and place is Place.EARLY) or not (sound or self.running):
             return self.command if lockstep else None
         self._stamp = stamp
         if not sound:
@@ -353,11 +357,12 @@ class Supervisor:
         source, counts = self.source, self.counts
         try:
             if self.running:
-                for _ in range(steps - 1):
-                    self._index += 1
-                    source.step(None, self.t, self.command)
+                if steps != 1 or y is None:
+                    for _ in range(steps - 1):
+                        self._index += 1
+                        source.step(None, self.t, self.command)
+                    counts.lost += steps - 1 + (y is None)
                 self._index += 1
-                counts.lost += steps - 1 + (y is None)
             else:
                 assert y is not None
                 self._index += steps
