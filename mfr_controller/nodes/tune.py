@@ -38,6 +38,7 @@ _DISCOVERY = 2.0  # seconds in which other publishers and joints may still turn 
 _PATIENCE = 20.0  # seconds to wait for the driver
 _MATCHED = 0.5  # seconds from seeing a subscriber until it has surely seen us
 _LOCKSTEP_TIMEOUT = 5.0  # seconds; a plant that waits is in no danger
+_HELD_UP = 0.1  # seconds between two calls of the watchdog
 _SAFE_REPEATS = 5
 
 
@@ -125,7 +126,8 @@ class TuneNode(Node):
         self._seen: dict[str, StateMessage] = {}  # the newest message of each joint
         self._run: LiveRun | None = None
         self._commands: Any = None
-        self._heard = 0.0
+        self._began = self._heard = self._polled = 0.0
+        self._pace = 1.0  # of the samples' clock, against the wall's
         self._tag: Tag | None = None  # of the lockstep sample to answer
         self._enabled = True
         EnabledTopic(self, self._on_enabled)
@@ -191,7 +193,8 @@ class TuneNode(Node):
         )
 
     def start(self, run: LiveRun) -> None:
-        self._run, self._heard = run, time.monotonic()
+        self._run = run
+        self._began = self._heard = self._polled = time.monotonic()
         self.every(0.02, self._on_watchdog)
 
     def stop(self) -> None:
@@ -219,9 +222,13 @@ class TuneNode(Node):
             position, velocity = _value(state, joint, "position"), _value(state, joint, "velocity")
             if tuner.sample(position, velocity, state.stamp, now):
                 self._heard = time.monotonic()
+                self._began = self._began if tuner.axis.row else now
+                self._pace = (tuner.axis.t + 0.1) / (now - self._began + 0.1)
             if run.joints.others:
                 self._watch_others(run)
             self._send(run, tuner.command)
+            if self._pace > 1.5 and tuner.axis.waiting and tuner.axis.gap < 1.5 * tuner.axis.dt:
+                time.sleep(tuner.axis.dt)  # or a quick simulator runs for long during a computation
 
     def _watch_others(self, run: LiveRun) -> None:
         seen, tuner = self._seen, run.tuner
@@ -238,8 +245,14 @@ class TuneNode(Node):
 
     def _on_watchdog(self) -> None:
         assert self._run is not None
-        tuner, waited = self._run.tuner, time.monotonic() - self._heard
-        if (waited > _LOCKSTEP_TIMEOUT or not self._tag) and tuner.idle(waited):
+        tuner, now = self._run.tuner, time.monotonic()
+        waited, held_up, self._polled = now - self._heard, now - self._polled > _HELD_UP, now
+        # A simulator may be waiting for us, and would take a further command for its next answer.
+        patience = (
+            _LOCKSTEP_TIMEOUT if self._tag else 0.0 if 0.9 < self._pace < 1.1 else tuner.timeout
+        )
+        # If this process was held up, samples may be in the queue. Their stamps will show any gap.
+        if waited > patience and (not held_up or waited > _LOCKSTEP_TIMEOUT) and tuner.idle(waited):
             self._send(self._run, tuner.command)
         if objection := self._objection():
             tuner.end(objection)

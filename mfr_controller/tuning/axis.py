@@ -39,6 +39,7 @@ class Axis:
         self.noise = 0.0  # the RMS of the position at rest
         self.count = 0.0  # the smallest change of the position so far
         self.wraps = False
+        self.waiting = False  # whether it is being held until a computation is done
         self.holding = 0.0  # the input that balances the load, once it is known
         self.most_acceleration = 0.0  # at full input, once it is known
         self.scale = min(request.travel, _LONGEST_SCALE)  # what small distances are shares of

@@ -13,13 +13,13 @@ from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, make_config
 from mfr_controller.control.design import Design
 from mfr_controller.errors import DesignError
-from mfr_controller.motion.limits import INPUT_SHARE
 from mfr_controller.simulation.simulate import Simulation
 from mfr_controller.tuning.findings import Findings
 from mfr_controller.tuning.proposal import rounded
 from mfr_controller.tuning.request import NEEDS_VELOCITY, Unsuitable
 from mfr_controller.tuning.window import Loop, delay, given_loop, loop_keys, shortest_loop
 
+_LEAST_SHARE, _MOST_SHARE = 0.8, 0.95
 _WINDOWS_PER_MOVE = 3.0  # a shorter window would saturate on a small error
 _STALLS_PER_MOVE = 8.0  # a quicker move could overrun while one command is held
 
@@ -88,12 +88,22 @@ def choose(
     )
 
 
+def _input_share(found: Findings) -> float:
+    """Return the share of the input for plans. The rest is for what the model does not know.
+
+    That is the change of the load over the span, a part of the friction, and late commands.
+    """
+    model = found.model
+    unknown = (model.variation(*found.span) + 0.2 * model.friction) / found.request.u_max
+    return round(max(_MOST_SHARE - unknown - 0.1 * found.jitter / found.dt, _LEAST_SHARE), 2)
+
+
 def _quickest_move(found: Findings) -> float:
     """Return the time in which a plan crosses the span, at its share of the input.
 
     Under a drive A and a damping a, a distance L takes L a/A + (2/a) ln(1 + √(1 − e^(−a²L/A))).
     """
-    a, drive = found.model.damping, INPUT_SHARE * found.model.gain * found.room
+    a, drive = found.model.damping, _input_share(found) * found.model.gain * found.room
     ratio = (found.span[1] - found.span[0]) / drive
     ideal = ratio * a + 2 / a * math.log1p(math.sqrt(-math.expm1(-a * a * ratio)))
     stall = found.longest_gap - found.dt
@@ -141,6 +151,7 @@ def _motion(found: Findings, move_time: float, step: float) -> dict[str, Any]:
     else:
         values |= {
             "controller.move_time": round(move_time, 12),
+            "controller.input_share": _input_share(found),
             "controller.rate_max": [rounded(4 * step / move_time), math.inf],
             "controller.tolerance": [rounded(max(3 * found.resolution, 0.005 * step))],
             "safety.saturation_time": rounded(max(2.0, 4 * move_time)),

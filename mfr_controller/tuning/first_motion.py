@@ -6,8 +6,10 @@ follow. Each is a little longer than the last, so no delay can make one go much 
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.findings import period
 from mfr_controller.tuning.request import TuningError
 from mfr_controller.tuning.servo import least_lag
+from mfr_controller.tuning.stall import stalled
 
 _LISTEN, _LEAST_SAMPLES = 1.0, 25  # seconds; samples
 _LONGEST_PERIOD = 0.11  # seconds
@@ -54,45 +57,70 @@ def listen(axis: Axis) -> Steps[bool]:
 def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
     """Return a rough model and the input at which the axis first moved, and set its directions."""
     first, level = yield from _ramp(axis)
-    fit, travel, u_max = RoughFit(axis.dt), axis.request.travel, axis.request.u_max
-    height, length, at_rest = min(_PULSE * level, u_max), math.ceil(0.008 / axis.dt), False
-    began, pulsed = axis.t, False
-    while True:
-        last = yield from _release(axis, level, first)
-        before = max(first - math.ceil(2 * LONGEST_DELAY / axis.dt), 0)
-        record, first, last = axis.record(before), first - before, last - before
-        if not at_rest:  # begin where it is surely moving forwards
-            x = record.x[first : last + 1]
-            first += int(np.flatnonzero(x <= x.min() + axis.resolution / 2)[-1]) + 1
-        moved = float(record.x[last] - record.x[min(first, last)])
-        if last - first > 3 and moved > 2 * axis.resolution:
-            # The last sample may lie after the stop.
-            fit.add(Stroke(record, first, last - 1, 1, from_rest=at_rest))
-        spent = max(axis.x / (0.45 * travel), (axis.t - began) / _PULSE_TIME)
+    fit, request, began = RoughFit(axis.dt), axis.request, axis.t
+    moved, lasted = yield from _finish_stroke(axis, fit, level, first, from_rest=False)
+    pulse = _Pulse(min(_PULSE * level, request.u_max), math.ceil(0.008 / axis.dt))
+    surely_moves = 0.7 * lasted  # a pulse of this length must move it, as the ramp did
+    for count in itertools.count():
+        spent = max(axis.x / (0.45 * request.travel), (axis.t - began) / _PULSE_TIME)
         model = fit.model(axis.error, least_lag(axis), min(1.3 * spent, 1.0))
         if model is not None and model.gain > 0:
-            return model, level
+            break
         if spent > 1:
             raise TuningError(
                 _too_coarse(axis)
-                if axis.resolution > travel / 100
-                else f"Short pulses within --travel {travel:g} did not show how the input moves "
-                f"{axis.request.joint}. Allow more travel, publish the state faster, and check "
+                if axis.resolution > request.travel / 100
+                else f"Short pulses within --travel {request.travel:g} did not show how the input "
+                f"moves {request.joint}. Allow more travel, publish the state faster, and check "
                 "that the command is a voltage, a current or a torque."
             )
-        at_rest = yield from _let_down(axis, float(record.t[last] - record.t[min(first, last)]))
+        at_rest = yield from _let_down(axis, lasted)
         first, start = axis.row, axis.x
-        room = min((0.55 * travel - start) / 3, max(4 * _nudge(axis), travel / 20))
-        if pulsed and moved < 0.7 * room:
-            growth = 1.4 if moved > room / 10 else 2.0
-            if length * axis.dt > 0.05 and height < u_max:  # a sharp pulse shows the delay best
-                height = min(level + growth * (height - level), u_max)
-            else:
-                length = math.ceil(growth * length)
-        pulsed = True
-        for _ in range(length):
+        room = min((0.55 * request.travel - start) / 3, max(4 * _nudge(axis), request.travel / 20))
+        if count:
+            pulse = _next_pulse(pulse, axis, level, moved / room, lasted)
+        for _ in range(pulse.samples):
             if axis.x - start < room:
-                yield height
+                yield pulse.height
+        moved, lasted = yield from _finish_stroke(axis, fit, level, first, from_rest=at_rest)
+        if moved > 4 * axis.resolution and at_rest:
+            surely_moves = min(surely_moves, pulse.samples * axis.dt)
+        elif not np.ptp(axis.record(first).x) and pulse.samples * axis.dt >= surely_moves:
+            raise TuningError(stalled(axis))
+    return model, level
+
+
+class _Pulse(NamedTuple):
+    height: float
+    samples: int
+
+
+def _next_pulse(pulse: _Pulse, axis: Axis, level: float, used: float, lasted: float) -> _Pulse:
+    """Return a pulse that goes further, if the last has `used` only a share of the room."""
+    if used > 0.7:
+        return pulse
+    growth = min(max((0.7 / max(used, 1e-3)) ** 0.5, 1.3), 2.0)
+    slow = used > 0 and (pulse.samples * axis.dt > 0.05 or lasted > 0.3)
+    if slow and pulse.height < axis.request.u_max:  # a sharp pulse shows the delay best
+        height = level + growth**2 * (pulse.height - level)
+        return pulse._replace(height=min(height, axis.request.u_max))
+    return pulse._replace(samples=math.ceil(growth * pulse.samples))
+
+
+def _finish_stroke(
+    axis: Axis, fit: RoughFit, level: float, first: int, *, from_rest: bool
+) -> Steps[tuple[float, float]]:
+    """Stop the axis, and add its stroke since a row to the fit. Return its length and its time."""
+    last = yield from _release(axis, level, first)
+    before = max(first - math.ceil(2 * LONGEST_DELAY / axis.dt), 0)
+    record, first, last = axis.record(before), first - before, last - before
+    if not from_rest:  # begin where it is surely moving forwards
+        x = record.x[first : last + 1]
+        first = min(first + int(np.flatnonzero(x <= x.min() + axis.resolution / 2)[-1]) + 1, last)
+    moved = float(record.x[last] - record.x[first])
+    if last - first > 3 and moved > 2 * axis.resolution:
+        fit.add(Stroke(record, first, last - 1, 1, from_rest=from_rest))  # the last may be still
+    return moved, float(record.t[last] - record.t[first])
 
 
 def catch(axis: Axis) -> Steps[AxisModel | None]:
@@ -196,9 +224,11 @@ def _let_down(axis: Axis, stroke: float) -> Steps[bool]:
     u, began, start = max(axis.input_at(axis.t - axis.gap / 2), 0.0), axis.t, axis.x
     while axis.t < began + 0.1:
         yield u * (1 - (axis.t - began) / 0.1)
-    still, since = axis.x, axis.t
-    while axis.t < began + 0.7 and axis.x < start + _nudge(axis):
+    still, since, lowest = axis.x, axis.t, axis.x
+    # An axis that swings gets its pulse on the way forwards, where the fit can see it.
+    while axis.t < began + 1.2 and axis.x < min(lowest, start) + _nudge(axis) / 2:
         yield 0.0
+        lowest = min(lowest, axis.x)
         if abs(axis.x - still) > 1.1 * axis.resolution:
             still, since = axis.x, axis.t
         elif axis.t - since > max(0.1, 4 * axis.dt, 0.8 * stroke):

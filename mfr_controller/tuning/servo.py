@@ -10,7 +10,7 @@ from typing import TypeVar
 from mfr_controller.identification.motor.strokes import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.request import TuningError, Unsuitable
-from mfr_controller.tuning.stall import StallWatch
+from mfr_controller.tuning.stall import StallWatch, stalled
 
 _T = TypeVar("_T")
 _LEAST_LAG = 0.012  # seconds; a quicker loop could wake a resonance that the model lacks
@@ -131,9 +131,11 @@ class Servo:
         """Hold the axis until a computation is done."""
         give_up = self._axis.t + _LONGEST_WAIT
         while not result.done():
+            self._axis.waiting = True
             if self._axis.t > give_up:
                 raise Unsuitable("The computation takes too long. Try on a less busy computer.")
             yield from self._step()
+        self._axis.waiting = False
         return result.result()
 
     def unstick(self, direction: int) -> Steps[None]:
@@ -143,17 +145,20 @@ class Servo:
         is moved forwards a little, to see that its encoder still works.
         """
         axis, shifted, furthest = self._axis, 0.0, self._axis.x
-        usual, before = -self._breakaway - 0.02 * self._u_max, self._integral
+        usual, before = -self._breakaway - 0.02 * self._u_max, self._load()
         least = max(2 * axis.resolution, axis.scale / 300)
+        # Behind a frozen encoder the axis would run unseen while the input crosses the stiction.
+        band = self._stiction + 0.02 * self._u_max
+        crossing = max(1.7 * self._time_to_stray(band), 6 * self.lag)
+        rate = max(0.6 * self._breakaway, band / crossing)
         self.goal, self._error, self._rate, self._direction = axis.x, 0.0, 0.0, 0
         while direction * (axis.x - furthest) < least:
             furthest = min(furthest, axis.x) if direction > 0 else max(furthest, axis.x)
-            change = (max(0.6 * self._breakaway, 0.01 * self._u_max) + 1.5 * shifted) * axis.gap
+            change = (rate + 1.5 * shifted) * axis.gap
             self._integral, shifted = self._integral + direction * change, shifted + change
             if direction < 0 and self._load() < usual:
-                reached, self._integral, usual = self._integral, before, -math.inf
-                yield from self.unstick(1)
-                self._integral, furthest = reached, axis.x
+                yield from self._prove_encoder(before)
+                usual, furthest = -math.inf, axis.x
             if direction * self._load() > 1.5 * self._u_max:
                 raise TuningError(
                     f"{axis.request.joint} has moved one way, but now stays at {axis.position:.4g} "
@@ -162,7 +167,9 @@ class Servo:
                 )
             yield from self._step()
         # It takes less to keep moving than to start. Forwards, the model nearly has that input.
-        self._integral -= (0.6 if direction > 0 else -0.15) * shifted
+        self._integral -= (
+            0.6 * shifted if direction > 0 else -min(0.1 * shifted + rate * self.lag, 0.5 * shifted)
+        )
         self.goal, self._error = axis.x, 0.0
 
     def let_go(self, seconds: float) -> Steps[None]:
@@ -193,6 +200,24 @@ class Servo:
             f"{at:.4g}, and was braked. It does not move as its model says. Check for a load that "
             "changes and for late commands, or allow more travel."
         )
+
+    def _time_to_stray(self, excess: float) -> float:
+        """Return when an input moves the axis by a twelfth of the travel: b·excess·t²/(2 + at)."""
+        k = self._axis.request.travel / (12 * self.model.gain * excess)
+        half = self.model.damping * k / 2
+        return half + math.sqrt(half**2 + 2 * k)
+
+    def _prove_encoder(self, load: float) -> Steps[None]:
+        """Give one pulse that surely moves the axis forwards, and raise unless the reading does."""
+        axis, lowest = self._axis, self._axis.x
+        pulse = max(self._breakaway, max(self._moving_at[1], load) + self._stiction)
+        end = axis.t + min(self._time_to_stray(pulse - min(load, self._moving_at[1])), 1.0)
+        while axis.x < lowest + 1.5 * axis.resolution:
+            if axis.t > end + self.model.delay + 4 * axis.dt:
+                raise TuningError(stalled(axis))
+            lowest = min(lowest, axis.x)
+            yield pulse if axis.t < end else load
+        self.goal, self._error = axis.x, 0.0
 
     def _tune(self, model: AxisModel) -> None:
         axis, self.model, self._heaviest = self._axis, model, model.heaviest

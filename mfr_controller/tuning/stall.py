@@ -41,13 +41,19 @@ class StallWatch:
         resisted = high if speed > 0 else low if speed < 0 else min(max(u, low), high)
         after = (speed + model.gain * (u - resisted) * h) / (1 + model.damping * h)
         on_stop = after < 0 and axis.x < axis.scale / 30
-        self._speed = 0.0 if speed * after < 0 or on_stop else after
+        # An input just after the last change may only have been braking a speed that was not seen.
+        braked = not speed and axis.t - self._t < 2.5 * axis.dt
+        self._speed = 0.0 if speed * after < 0 or on_stop or braked else after
         # It forgets, or the kicks that a flickering count causes would add up during a long hold.
         self._unseen = (self._unseen + self._speed * h) / (1 + h / _MEMORY)
         if abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution):
-            raise TuningError(
-                f"The position of {axis.request.joint} stays at {axis.position:.4g}, although the "
-                "input should move it. The encoder is frozen, the driver is off, or the axis is "
-                "blocked. If that is an end stop, lower --travel."
-            )
+            raise TuningError(stalled(axis))
         return 0
+
+
+def stalled(axis: Axis) -> str:
+    return (
+        f"The position of {axis.request.joint} stays at {axis.position:.4g}, although the input "
+        "should move it. The encoder is frozen, the driver is off, or the axis is blocked. If that "
+        "is an end stop, lower --travel."
+    )

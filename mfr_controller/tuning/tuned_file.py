@@ -21,6 +21,7 @@ _COMMENTS = {
     "controller.delay": "with any lag of the velocity",
     "controller.adapt": "learns the inertia of a payload",
     "controller.move_time": "or longer if the limits ask for it; 0 is as fast as they allow",
+    "controller.input_share": "of the input for plans; the rest is for feedback",
     "controller.rate_max": "at least twice the speed of the verified moves",
     "controller.deadband": "against hunting under friction",
     "safety.stop": "the axis would fall under zero input",

@@ -149,6 +149,5 @@ def _flaw(found: Findings, steps: int, observer: int) -> str:
 def _is_soft(found: Findings, window: float) -> bool:
     """Tell whether stiction, or a weight that changes on the way, would make moves late."""
     model, (low, high) = found.model, found.span
-    loads = [model.holding(x) for x in np.linspace(low, high, 5).tolist()]
-    unknown = max(loads) - min(loads) + 0.5 * model.friction
+    unknown = model.variation(low, high) + 0.5 * model.friction
     return not found.request.speed and model.gain * unknown * window**2 > _SOFT * (high - low)

@@ -49,6 +49,10 @@ class AxisModel:
             total = total * x + coefficient
         return total
 
+    def variation(self, low: float, high: float) -> float:
+        """Return by how much the load changes between two positions."""
+        return float(np.ptp([self.holding(x) for x in np.linspace(low, high, 9).tolist()]))
+
     @property
     def heaviest(self) -> float:
         """The largest size of the load within the span."""

@@ -1,0 +1,257 @@
+"""The tuner against simulated axes: what it finds, what it writes, and each way in which it ends."""
+
+import csv
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks.tune import settling_times
+from benchmarks.tune_axes import Constants, SimulatedAxis
+from mfr_controller.analysis.check import check_design
+from mfr_controller.config.load import load_config, load_values
+from mfr_controller.errors import InputError
+from mfr_controller.tuning.joints import Joints
+from mfr_controller.tuning.outputs import write_outputs
+from mfr_controller.tuning.request import Request
+from mfr_controller.tuning.simulated import drive, tune_plant
+from mfr_controller.tuning.tuner import Tuner
+
+GEARED = Constants(dt=0.01, friction=1.0, stiction=1.3, delay=0.007, velocity="exact")
+FLYWHEEL = Constants("flywheel", 0.01, 5.0, 6.0, 30.0, 0.1, sign=-1, start=2.0, velocity="exact")
+ELEVATOR = Constants(
+    "elevator",
+    0.01,
+    12.0,
+    0.6,
+    2.0,
+    6.0,
+    -1,
+    0.6,
+    1.2,
+    -4.0,
+    1.0,
+    True,
+    count=1e-4,
+    velocity="none",
+)
+ARM = Constants("arm", 0.005, 10.0, 1.5, 8.0, 2.0, 1, 0.4, 1.2, 3.0, -0.3, True, loss=0.02)
+HANGING = replace(ARM, dt=0.01, start=-math.pi / 2, stop=False, friction=0.0, velocity="exact")
+
+
+class Watched(SimulatedAxis):
+    """From the time `at`, `lie(axis, reading)` gives what the sensors say."""
+
+    def __init__(self, constants, lie=None, at=0.0):
+        super().__init__(constants)
+        self._lie, self.at, self.commands, self.last = lie, at, [], None
+
+    def measure(self):
+        reading = super().measure()
+        if self._lie and self.t >= self.at:
+            return self._lie(self, reading)
+        self.last = reading
+        return reading
+
+    def advance(self, command):
+        self.commands.append(command)
+        super().advance(command)
+
+
+@pytest.fixture
+def tune(tmp_path):
+    """Run the tuner, and hold every run to u_max and to the safe command at its end."""
+
+    def run(axis, stopping=bool, **flags):
+        c = axis.constants
+        tuner = Tuner(Request(c.u_max, c.travel, **flags))
+        drive(tuner, axis, c.dt, stopping)
+        outcome = write_outputs(tuner, tmp_path / "motor.yaml", plot=False)
+        assert axis.largest_command <= c.u_max and axis.commands[-1] == 0
+        assert outcome.recording.exists()
+        assert (tmp_path / "motor.yaml").exists() == (not outcome.failure)
+        return tuner, outcome
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "c",
+    [GEARED, FLYWHEEL, ELEVATOR, ARM, HANGING],
+    ids=["geared", "flywheel", "elevator", "arm", "hanging"],
+)
+def test_an_unknown_axis_gets_its_own_model_and_a_file_that_keeps_its_promise(tune, c):
+    tuner, outcome = tune(axis := Watched(c))
+    assert outcome.failure == "" and outcome.duration < 45
+    assert axis.furthest < 0.7 * c.travel and abs(axis.position - c.start) < 0.03 * c.travel
+    assert axis.hardest_landing <= 0.4 * math.sqrt(2 * c.gain * abs(c.weight) * c.travel)
+    assert not any(axis.commands[: round(1 / c.dt)])  # it listens first
+
+    config, values = load_config(outcome.file), load_values(outcome.file)
+    assert values["model.constants.acceleration"] == approx(c.gain, rel=0.03)
+    assert values["model.constants.damping"] == approx(c.damping, rel=0.05, abs=0.1)
+    assert values["model.friction"] == approx([c.friction], abs=0.003 * c.u_max)
+    weight = c.weight * (math.cos(c.start) if c.kind == "arm" else 1.0)
+    assert values["model.offset"] == approx([-weight], abs=0.025 * c.u_max)
+    assert tuner.experiment.findings.model.delay == approx(c.delay, abs=0.001)
+    assert (config.dt, config.signals.scale[0]) == (c.dt, c.sign)
+    assert config.smooth and config.adapt and config.safety.hold == bool(c.weight)
+    assert (len(config.signals.measured) == 1) >= (c.velocity == "none")
+    report = check_design(config)
+    assert report.passed and report.margins.peak_sensitivity < 2
+
+    way = math.copysign(1.0, c.weight)
+    goals = [c.start + way * share * outcome.step for share in (0.8, 0.3)]
+    times = settling_times(outcome.file, SimulatedAxis(c, seed=1), goals, 2 * outcome.time)
+    assert max(times) < 1.5 * outcome.time
+    assert f"within {outcome.time:.3g} s" in outcome.file.read_text()
+
+
+def test_an_axis_that_falls_when_the_commands_begin_is_caught(tune):
+    _, outcome = tune(axis := Watched(replace(ARM, stop=False, loss=0.0)))
+    assert outcome.failure == "" and axis.furthest < 0.7 * ARM.travel
+
+
+def test_a_wheel_gets_a_speed_loop_though_its_angle_wraps(tune):
+    c = replace(FLYWHEEL, travel=60.0, damping=3.0, friction=0.3)
+    axis = Watched(c, lambda _, reading: (math.remainder(reading[0], math.tau), reading[1]))
+    _, outcome = tune(axis, speed=True)
+    assert load_config(outcome.file).signals.states == ("motor/velocity",)
+    assert axis.furthest < c.travel
+    goals = [0.8 * outcome.step, -0.2 * outcome.step]
+    assert (
+        max(settling_times(outcome.file, SimulatedAxis(c), goals, 2 * outcome.time))
+        < 1.5 * outcome.time
+    )
+
+
+def test_a_velocity_that_is_never_filled_in_is_left_out_and_a_given_window_is_kept(tune):
+    _, outcome = tune(Watched(GEARED, lambda _, reading: (reading[0], 0.0)), window=0.6)
+    config = load_config(outcome.file)
+    assert config.signals.sensors == ["motor/position"] and config.window == 0.6
+
+
+def test_a_window_that_cannot_work_is_refused_and_the_axis_is_brought_back(tune):
+    _, outcome = tune(axis := Watched(GEARED), window=0.04)
+    assert "window of 0.04 s" in outcome.failure and abs(axis.position) < 0.02
+
+
+class Changing(Watched):
+    """Its commands come 20 ms later once the first design is being tried."""
+
+    def slow_down(self, tuner):
+        if tuner.experiment.candidate and len(self._on_the_way) < 40:
+            self._on_the_way.extend([self.commands[-1]] * 40)
+
+
+def test_moves_that_disagree_with_the_model_lengthen_the_window():
+    axis, tuner, windows = Changing(GEARED), Tuner(Request(12.0, 2.0)), []
+
+    def between_samples():
+        axis.slow_down(tuner)
+        if (candidate := tuner.experiment.candidate) and candidate.config.window not in windows:
+            windows.append(candidate.config.window)
+
+    drive(tuner, axis, axis.dt, between_samples)
+    assert len(windows) > 1 and windows == sorted(windows)
+    assert axis.furthest < GEARED.travel
+    assert not tuner.failure or "disagree" in tuner.failure
+
+
+LIES = {
+    "frozen": (lambda axis, _: (axis.last[0], 0.0), "frozen"),
+    "frozen, with a velocity": (lambda axis, now: (axis.last[0], now[1]), "frozen"),
+    "zeros": (lambda *_: (0.0, 0.0), "jumped"),
+    "jump": (lambda _, now: (now[0] + 0.5, now[1]), "jumped"),
+    "wrong sign": (lambda _, now: (now[0], -now[1]), "--ignore-velocity"),
+    "degrees": (lambda _, now: (now[0], math.degrees(now[1])), "motor/velocity"),
+    "silence": (lambda *_: None, "No sound state"),
+    "not a number": (lambda *_: (math.nan, math.nan), "No sound state"),
+}
+
+
+@pytest.mark.parametrize("at", [6.2, 6.9, 8.0])
+@pytest.mark.parametrize("name", LIES)
+def test_a_sensor_that_lies_or_falls_silent_ends_the_run_within_the_travel(tune, name, at):
+    lie, reason = LIES[name]
+    _, outcome = tune(axis := Watched(GEARED, lie, at))
+    assert reason in outcome.failure and axis.t < at + 2.5
+    for _ in range(100):
+        axis.advance(0.0)
+    assert axis.furthest < GEARED.travel
+
+
+def test_one_wild_sample_is_skipped():
+    axis = Watched(GEARED, lambda axis, now: (now[0] + 5 * (axis.t < 6.21), now[1]), 6.2)
+    tuner = Tuner(Request(12.0, 2.0))
+    drive(tuner, axis, axis.dt, lambda: axis.t > 8)
+    assert tuner.failure == "Interrupted." and abs(tuner.axis.columns()[1]).max() < 2
+
+
+def test_a_silence_first_takes_the_driving_input_away():
+    axis, tuner = Watched(GEARED), Tuner(Request(12.0, 2.0))
+    while abs(tuner.command) < 4:
+        tuner.sample(*axis.measure(), 10**9 + round(axis.t * 1e9), axis.t)
+        axis.advance(tuner.command)
+    assert not tuner.idle(0.02)
+    assert tuner.idle(0.1) and abs(tuner.command) < 1.5 and not tuner.done
+
+
+class Walled(Watched):
+    def advance(self, command):
+        super().advance(command)
+        if self.position > 0.5:
+            self.position, self.speed = 0.5, 0.0
+
+
+class Dragged(Watched):
+    def advance(self, command):
+        super().advance(command)
+        self.position += 3 * self.dt * (self.t > self.at)
+
+
+@pytest.mark.parametrize(
+    ("axis", "reason"),
+    [
+        (Watched(replace(GEARED, friction=13.0)), "did not move"),
+        (Watched(replace(ELEVATOR, weight=-11.0, friction=0.5, stiction=1.0)), "--u-max"),
+        (Watched(replace(GEARED, noise=0.05)), "too coarse"),
+        (Watched(replace(GEARED, dt=0.2)), "5 Hz"),
+        (Walled(GEARED), "end stop"),
+        (Dragged(replace(GEARED, velocity="none"), at=-1.0), "keeps moving"),
+        (Dragged(replace(GEARED, velocity="none", gain=0.5), at=7.0), "--travel"),
+    ],
+    ids=["stuck", "too heavy", "noisy", "slow", "end stop", "moving", "dragged"],
+)
+def test_an_axis_that_cannot_be_tuned_gets_a_true_reason(tune, axis, reason):
+    assert reason in tune(axis)[1].failure
+
+
+def test_an_interruption_keeps_the_recording_beside_earlier_ones(tune, tmp_path):
+    (tmp_path / "motor.csv").write_text("earlier")
+    axis = Watched(GEARED)
+    _, outcome = tune(axis, stopping=lambda: axis.t > 6.5)
+    assert outcome.failure == "Interrupted." and outcome.recording.name == "motor_2.csv"
+    assert (tmp_path / "motor.csv").read_text() == "earlier"
+    with outcome.recording.open() as file:
+        sent = [float(row["command"]) for row in csv.DictReader(file)]
+    assert sent[:-1] == axis.commands[:-1] and np.ptp(sent) > 1
+
+
+@pytest.mark.parametrize("name", ["taken.yaml", "taken.yaml/inner.yaml", "motor.csv", "."])
+def test_an_output_that_cannot_be_new_is_refused_before_the_axis_moves(tmp_path, name):
+    (tmp_path / "taken.yaml").write_text("mine")
+    with pytest.raises(InputError):
+        tune_plant(axis := Watched(GEARED), axis.dt, tmp_path / name, Request(12.0, 2.0))
+    assert axis.commands == [] and (tmp_path / "taken.yaml").read_text() == "mine"
+
+
+def test_only_a_joint_that_was_still_and_then_moves_is_a_reason_to_stop():
+    joints = Joints(Request(1.0, 2.0, "b"), ["a", "b", "c"], [0.5, -0.25])
+    assert joints.array(9.0) == [0.5, 9.0, -0.25]
+    for a in (0.0, 1.0):
+        assert not joints.watch({"a": a, "c": 3.0}, listening=True, found=False)
+    assert not joints.watch({"a": 9.0, "c": 3.5}, listening=False, found=True)
+    assert "c has moved" in joints.watch({"a": 9.0, "c": 3.5}, listening=False, found=False)
