@@ -85,8 +85,8 @@ class Axis:
         return self.push * self._command[max(bisect_right(self._t, t) - 1, 0)]
 
     def speed(self, span: float) -> float:
-        """Return the mean speed over the last `span` seconds, or at least over the last gap."""
-        k = max(min(bisect_right(self._t, self.t - span), len(self._t) - 2), 0)
+        """Return the mean speed over at least `span` seconds, and at least most of a period."""
+        k = max(bisect_right(self._t, self.t - max(span, 0.75 * self.dt, 1e-6)) - 1, 0)
         elapsed = self.t - self._t[k]
         return self.way * (self.position - self._position[k]) / elapsed if elapsed else 0.0
 

@@ -54,8 +54,19 @@ class Findings:
 
 
 def period(t: Array) -> float:
-    """Return the time between samples, without the gaps that lost ones leave."""
-    return period_of([Run(t, t[:, None], t[:0], t[:1, None])])
+    """Return the time between samples, without the gaps that lost ones leave.
+
+    Under jitter no average of the gaps is true, but the samples' spectrum peaks at their rate.
+    """
+    usual = period_of([Run(t, t[:, None], t[:0], t[:1, None])])
+    if np.ptp(np.quantile(np.diff(t), [0.25, 0.75])) < 0.01 * usual:
+        return usual
+    recent = t[-4000:]
+    pulses = np.bincount(((recent - recent[0]) * 16 / usual).astype(int))
+    size = 4 * 2 ** math.ceil(math.log2(len(pulses)))
+    rates, strengths = np.fft.rfftfreq(size, usual / 16), abs(np.fft.rfft(pulses, size))
+    peak = int((strengths * (abs(rates * usual - 1) < 0.35)).argmax())
+    return 1 / float(rates[peak]) if strengths[peak] > 0.25 * len(recent) else usual
 
 
 def jitter(t: Array, dt: float) -> float:

@@ -6,7 +6,6 @@ follow. Each is a little longer than the last, so no delay can make one go much 
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -61,11 +60,12 @@ def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
     moved, lasted = yield from _finish_stroke(axis, fit, level, first, from_rest=False)
     pulse = _Pulse(min(_PULSE * level, request.u_max), math.ceil(0.008 / axis.dt))
     surely_moves = 0.7 * lasted  # a pulse of this length must move it, as the ramp did
-    for count in itertools.count():
+    pulsed = False
+    while True:
         spent = max(axis.x / (0.45 * request.travel), (axis.t - began) / _PULSE_TIME)
         model = fit.model(axis.error, least_lag(axis), min(1.3 * spent, 1.0))
         if model is not None and model.gain > 0:
-            break
+            return model, level
         if spent > 1:
             raise TuningError(
                 _too_coarse(axis)
@@ -77,8 +77,9 @@ def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
         at_rest = yield from _let_down(axis, lasted)
         first, start = axis.row, axis.x
         room = min((0.55 * request.travel - start) / 3, max(4 * _nudge(axis), request.travel / 20))
-        if count:
+        if pulsed:
             pulse = _next_pulse(pulse, axis, level, moved / room, lasted)
+        pulsed = True
         for _ in range(pulse.samples):
             if axis.x - start < room:
                 yield pulse.height
@@ -87,7 +88,6 @@ def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
             surely_moves = min(surely_moves, pulse.samples * axis.dt)
         elif not np.ptp(axis.record(first).x) and pulse.samples * axis.dt >= surely_moves:
             raise TuningError(stalled(axis))
-    return model, level
 
 
 class _Pulse(NamedTuple):

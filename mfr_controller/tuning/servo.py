@@ -187,14 +187,20 @@ class Servo:
         if way and way == self._direction and self._surveying:
             self._moving_at[way] = (max if way > 0 else min)(self._moving_at[way], self._steady)
         speed, braking = axis.speed(self._span), model.gain * self.room
-        late = model.delay + axis.dt + self._span / 2
+        late = model.delay + axis.dt + max(self._span, axis.dt) / 2
         stop = abs(speed) * (late + min(abs(speed) / (2 * braking), 1 / model.damping))
         if abs(axis.x + math.copysign(stop, speed)) < _EDGE * axis.request.travel:
             return
         at = axis.position
         seconds = max(abs(speed) / (braking + model.damping * abs(speed)), 2 * axis.dt)
         brake = speed / model.gain * model.damping / math.expm1(model.damping * seconds)
-        yield from axis.wait(seconds, model.holding(axis.x) - brake)
+        began = axis.t
+        while axis.t < began + seconds:
+            yield model.holding(axis.x) - brake
+            # The measured speed has the last word, so that braking never turns into a kick.
+            pending = model.gain * abs(brake) * min(axis.t - began, late)
+            if math.copysign(1.0, speed) * axis.speed(self._span) < pending:
+                break
         raise Overrun(
             f"{axis.request.joint} was about to pass --travel {axis.request.travel:g}, at "
             f"{at:.4g}, and was braked. It does not move as its model says. Check for a load that "
@@ -230,7 +236,9 @@ class Servo:
         self._kd = 0.45 / (lag * model.gain)
         self._kp = self._kd * (model.damping + 2 * alpha)
         self._ki = self._kd * alpha * (model.damping + alpha)
-        self._span = 2 * math.sqrt(axis.resolution / (model.gain * self.room))
+        self._span = max(
+            2 * math.sqrt(axis.resolution / (model.gain * self.room)), 3 * self._jitter
+        )
         axis.most_acceleration = model.gain * (self._u_max + self._heaviest)
 
     def _sticking(self) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """The fit by strokes, against SciPy's integration of an arm that is driven in open loop."""
 
+from itertools import pairwise
+
 import numpy as np
 from pytest import approx
 from scipy.integrate import solve_ivp
@@ -19,7 +21,7 @@ DT, DELAY, GAIN, DAMPING, FRICTION = 0.01, 0.013, 30.0, 4.0, 0.2
 def record(u, load):
     t, state, x = DT * np.arange(len(u)), [0.0, 0.0], []
     late = np.r_[0.0, 0.0, u]
-    for older, newer in zip(late[: len(u)], late[1:]):
+    for older, newer in pairwise(late[:-1]):
         x.append(state[0])
         for acting, span in ((older, DELAY - DT), (newer, 2 * DT - DELAY)):
 

@@ -1,4 +1,4 @@
-"""The tuner against simulated axes: what it finds, what it writes, and each way in which it ends."""
+"""The tuner against simulated axes: what it finds and writes, and each way in which it ends."""
 
 import csv
 import math
@@ -197,6 +197,35 @@ def test_a_silence_first_takes_the_driving_input_away():
         axis.advance(tuner.command)
     assert not tuner.idle(0.02)
     assert tuner.idle(0.1) and abs(tuner.command) < 1.5 and not tuner.done
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_jitter_and_bursts_change_neither_the_period_nor_the_travel(stamped):
+    """The driver runs on its own clock, and each sample arrives up to a period late."""
+    axis, tuner = Watched(replace(FLYWHEEL, dt=0.001, friction=0.05)), Tuner(Request(5.0, 6.0))
+    random = np.random.default_rng(0)
+    while not tuner.done:
+        early, late = random.integers(0, 3), random.integers(0, 8)
+        for k in range(10):
+            if k == early:
+                reading, stamp = axis.measure(), (10**9 + round(axis.t * 1e9)) * stamped
+            if k == early + late and random.random() > 0.05:
+                tuner.sample(reading[0], math.nan, stamp, axis.t)
+            axis.advance(tuner.command)
+    assert tuner.failure == "" and axis.furthest < 0.75 * 6.0
+    assert tuner.experiment.candidate.config.dt == 0.01
+
+
+def test_an_axis_that_is_about_to_overrun_is_braked_within_the_travel(tune):
+    class Knocked(Watched):
+        def advance(self, command):
+            super().advance(command)
+            if self.at and abs(self.position - 2.0) > 3.0:
+                self.speed, self.at = math.copysign(24.0, self.position - 2.0), 0.0
+
+    _, outcome = tune(axis := Knocked(FLYWHEEL, at=1.0))
+    assert "was braked" in outcome.failure
+    assert axis.furthest < FLYWHEEL.travel and abs(axis.speed) < 4
 
 
 class Walled(Watched):
