@@ -12,21 +12,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfr_controller.analysis.adaptation import judge_adaptation
-from mfr_controller.analysis.authority import judge_authority
-from mfr_controller.analysis.criteria import (
+from mfr_controller.analysis.criteria.adaptation import judge_adaptation
+from mfr_controller.analysis.criteria.authority import judge_authority
+from mfr_controller.analysis.criteria.findings import Failure, Finding
+from mfr_controller.analysis.criteria.moves import judge_moves
+from mfr_controller.analysis.criteria.nominal import (
     judge_margins,
     judge_noise,
     judge_settling,
     judge_varying_gain,
 )
-from mfr_controller.analysis.findings import Failure, Finding
+from mfr_controller.analysis.criteria.trial import judge_trial
+from mfr_controller.analysis.criteria.true_plant import judge_true_plant
+from mfr_controller.analysis.criteria.workspace import judge_workspace
 from mfr_controller.analysis.linear_loop import LinearLoop, measure_loop
-from mfr_controller.analysis.moves import judge_moves
 from mfr_controller.analysis.stability import LONGEST_RUN
-from mfr_controller.analysis.trial import judge_trial
-from mfr_controller.analysis.true_plant import judge_true_plant
-from mfr_controller.analysis.workspace import judge_workspace
 from mfr_controller.config.design import design
 from mfr_controller.config.load import WINDOW_LAWS, Config
 from mfr_controller.control.design import Design

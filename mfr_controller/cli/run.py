@@ -49,7 +49,7 @@ def _run_nodes(configs: list[Config], files: list[Path], record: Path | None) ->
     from mfr_controller.cli.processes import Processes
     from mfr_controller.config.files import Sections, format_sections
     from mfr_controller.config.load import values_for_simulation
-    from mfr_controller.nodes.recording import RECORDED, deep_commands
+    from mfr_controller.nodes.recorder.settings import RECORDED, deep_commands
 
     # A namespace of its own keeps a simulation away from any robot on the same network.
     root = f"/mfr_run_{os.getpid()}"

@@ -20,12 +20,12 @@ from mfr_controller.config.files import format_sections
 from mfr_controller.config.setup import Setup
 from mfr_controller.errors import MfrError
 from mfr_controller.nodes import topics
-from mfr_controller.nodes.delivery import wait_for_recorder
-from mfr_controller.nodes.diagnostics import Diagnostics
 from mfr_controller.nodes.distributions import refuse_invalid_transitions, subscribe_with_info
 from mfr_controller.nodes.enabled import EnabledTopic
 from mfr_controller.nodes.inbox import STATE_DEPTH, StateInbox
 from mfr_controller.nodes.parameters import Start, declare
+from mfr_controller.nodes.recorder.delivery import wait_for_recorder
+from mfr_controller.nodes.reporting.diagnostics import Diagnostics
 from mfr_controller.nodes.wire import CommandEncoder
 from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply

@@ -13,11 +13,11 @@ from mfr_controller.config.setup import Setup
 from mfr_controller.nodes.command_node import CommandNode
 from mfr_controller.nodes.inbox import OrderInbox
 from mfr_controller.nodes.parameters import Start
+from mfr_controller.nodes.reporting.settled import SettledTopic
+from mfr_controller.nodes.reporting.telemetry import Telemetry
 from mfr_controller.nodes.retuning import Retuning
-from mfr_controller.nodes.settled import SettledTopic
-from mfr_controller.nodes.telemetry import Telemetry
 from mfr_controller.nodes.topics import RELIABLE
-from mfr_controller.nodes.trajectories import TrajectoryPorts
+from mfr_controller.nodes.trajectories.ports import TrajectoryPorts
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.trajectory_adapter import TrajectoryAdapter

@@ -22,7 +22,7 @@ from mfr_controller.config.load import load_values, make_config, values_for_simu
 from mfr_controller.errors import InputError, MfrError, suggestion
 from mfr_controller.logs.bags.writer import require_new
 from mfr_controller.nodes.launcher import LAUNCHER_VARIABLE
-from mfr_controller.nodes.recording import RECORDED, deep_commands
+from mfr_controller.nodes.recorder.settings import RECORDED, deep_commands
 
 Arguments = Mapping[str, str]
 

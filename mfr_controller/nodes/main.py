@@ -22,7 +22,7 @@ NODES = {
     "lqr_node": ("controller", "LqrNode"),
     "plant_node": ("plant", "PlantNode"),
     "excite_node": ("excite", "ExciteNode"),
-    "record_node": ("record", "RecordNode"),
+    "record_node": ("recorder.node", "RecordNode"),
 }
 _ROS_PACKAGES = (
     "rclpy",

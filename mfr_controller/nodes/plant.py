@@ -22,9 +22,9 @@ from mfr_controller.config.load import make_config
 from mfr_controller.errors import InputError, located
 from mfr_controller.logs.output import check_writable
 from mfr_controller.nodes import topics
-from mfr_controller.nodes.delivery import wait_for_recorder
 from mfr_controller.nodes.parameters import Start, declare
-from mfr_controller.nodes.recording import DEEP
+from mfr_controller.nodes.recorder.delivery import wait_for_recorder
+from mfr_controller.nodes.recorder.settings import DEEP
 from mfr_controller.runtime.journal import read_entry
 from mfr_controller.runtime.tags import Tag, read_tag
 from mfr_controller.simulation.plant import SimulatedPlant

@@ -9,7 +9,7 @@ from loops import SERVO, configure
 
 from mfr_controller.analysis import check as checking
 from mfr_controller.analysis.approval import approve
-from mfr_controller.analysis.findings import Failure, Finding
+from mfr_controller.analysis.criteria.findings import Failure, Finding
 from mfr_controller.analysis.report import as_data, as_text
 from mfr_controller.analysis.sensitivity_bound import unavoidable_peak
 from mfr_controller.cli.main import main

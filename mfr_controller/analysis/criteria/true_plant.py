@@ -6,9 +6,9 @@ from dataclasses import asdict
 
 import numpy as np
 
-from mfr_controller.analysis.adaptation import as_learnt
-from mfr_controller.analysis.criteria import THIN_SENSITIVITY, lack_of_margin, to_soften
-from mfr_controller.analysis.findings import Failure, Finding
+from mfr_controller.analysis.criteria.adaptation import as_learnt
+from mfr_controller.analysis.criteria.findings import Failure, Finding
+from mfr_controller.analysis.criteria.nominal import THIN_SENSITIVITY, lack_of_margin, to_soften
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.analysis.responses import Experiments
 from mfr_controller.analysis.stability import judge_stability

@@ -11,14 +11,14 @@ from typing import Any
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 
-from mfr_controller.nodes.recording import DEEP
-from mfr_controller.nodes.trajectory_link import Link, transit_time
+from mfr_controller.nodes.recorder.settings import DEEP
+from mfr_controller.nodes.trajectories.link import Link, transit_time
 from mfr_controller.runtime.journal import Entry
 from mfr_controller.runtime.lateness import OLDEST_ORDER
 from mfr_controller.runtime.trajectory_adapter import TrajectoryAdapter
 from mfr_controller.runtime.trajectory_desk import GoalDesk
 
-_SERVER = "mfr_controller.nodes.trajectory_server"
+_SERVER = "mfr_controller.nodes.trajectories.server"
 _TOPICS = ("joint_trajectory", "~/follow_joint_trajectory", "journal/goals")
 _SLICE = 2e-4  # seconds of reading, after which waiting samples have their turn
 _FAREWELL = 2.0  # seconds that the server has to deliver its last results

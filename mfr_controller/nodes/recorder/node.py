@@ -17,7 +17,7 @@ from mfr_controller.errors import InputError
 from mfr_controller.logs.bags.reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STRING
 from mfr_controller.logs.bags.writer import BagWriter
 from mfr_controller.nodes.parameters import Start
-from mfr_controller.nodes.recording import RECORDED
+from mfr_controller.nodes.recorder.settings import RECORDED
 from mfr_controller.runtime.trajectory_message import JOINT_TRAJECTORY
 
 _TYPES = {

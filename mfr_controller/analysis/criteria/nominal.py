@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mfr_controller.analysis.findings import Failure, Finding
+from mfr_controller.analysis.criteria.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.analysis.margins import Margins
 from mfr_controller.analysis.polynomials import ClosedLoop

@@ -11,11 +11,11 @@ from enum import Enum
 
 import numpy as np
 
-from mfr_controller.analysis.criteria import TO_SETTLE
-from mfr_controller.analysis.findings import Failure, Finding
+from mfr_controller.analysis.criteria.findings import Failure, Finding
+from mfr_controller.analysis.criteria.nominal import TO_SETTLE
+from mfr_controller.analysis.criteria.true_plant import differences, to_match
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.analysis.stability import switches
-from mfr_controller.analysis.true_plant import differences, to_match
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import NOMINAL_STEPS
 from mfr_controller.config.scenario import Scenario

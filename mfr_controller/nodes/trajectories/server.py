@@ -24,7 +24,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from mfr_controller.nodes.distributions import subscribe_with_info
 from mfr_controller.nodes.inbox import OrderInbox
-from mfr_controller.nodes.trajectory_link import Link, transit_time
+from mfr_controller.nodes.trajectories.link import Link, transit_time
 
 _LINGER = 0.3  # seconds in which the last results go out, once the controller has ended
 
@@ -41,7 +41,7 @@ class TrajectoryServer(Node):
         self._bell = self.create_guard_condition(self._on_bell)
         self._link = Link(end, self._on_letter)
         if find_spec("control_msgs"):
-            from mfr_controller.nodes.trajectory_action import ActionShell
+            from mfr_controller.nodes.trajectories.action import ActionShell
 
             self.action = ActionShell(self, self._link, action, record)
         self.supervisor = SimpleNamespace(warn=self._warn)

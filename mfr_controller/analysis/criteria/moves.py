@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mfr_controller.analysis.findings import Finding
+from mfr_controller.analysis.criteria.findings import Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.arrays import Array
 from mfr_controller.control.reach import require_reach

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize
 
-from mfr_controller.analysis.findings import Failure, Finding
+from mfr_controller.analysis.criteria.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.analysis.workspace_poses import joint_ranges, workspace_poses
 from mfr_controller.arrays import Array

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfr_controller.analysis.findings import Failure, Finding
+from mfr_controller.analysis.criteria.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.arrays import Array
 from mfr_controller.control.feedforward import input_room

@@ -14,7 +14,7 @@ from rclpy.serialization import serialize_message
 from rclpy.task import Future
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from mfr_controller.nodes.trajectory_link import Link
+from mfr_controller.nodes.trajectories.link import Link
 
 _Result = FollowJointTrajectory.Result
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mfr_controller.analysis.criteria import MOST_NOISE_SHARE
-from mfr_controller.analysis.findings import Finding
+from mfr_controller.analysis.criteria.findings import Finding
+from mfr_controller.analysis.criteria.nominal import MOST_NOISE_SHARE
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array

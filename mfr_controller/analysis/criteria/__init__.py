@@ -1,0 +1,1 @@
+"""What `mfr check` asks of a design. Each criterion is a function that returns a Finding."""
