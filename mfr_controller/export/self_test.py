@@ -12,6 +12,7 @@ from mfr_controller.config.load import Config
 from mfr_controller.control.design import Design
 from mfr_controller.control.laws.exact import Exact
 from mfr_controller.export.twin import PythonTwin
+from mfr_controller.runtime.faults import Fault
 from mfr_controller.runtime.sensors.thresholds import design_checks
 
 _VECTORS = 40  # about so many steps are compared
@@ -39,10 +40,10 @@ class SelfTest(NamedTuple):
 def make_self_test(config: Config, design: Design, *, ramp: bool, double: bool) -> SelfTest:
     """Return a run with a move, a ramp, a lost sample, and a sensor that starts to lie."""
     start, goal = _move(design)
-    for _ in range(_TRIES):
+    for tries_left in reversed(range(_TRIES)):
         phases, steps = _phases(config, design, goal, ramp=ramp)
         codes, commands = _run(config, design, start, phases, steps)
-        if codes[: phases[-1].first].max() <= 1 or _ == _TRIES - 1:
+        if codes[: phases[-1].first].max() <= Fault.NO_STATE or not tries_left:
             break
         start, goal = start / 4, goal / 4
     tolerance = _TOLERANCE[double] * max(float(abs(commands).max()), 1e-9)
@@ -72,11 +73,8 @@ def _move(design: Design) -> tuple[Array, Array]:
     if (used := abs(inputs / room).max()) > 0:
         unstable = abs(np.linalg.eigvals(sampled.step().A)).max() > 1 + 1e-6
         size = 1 / max(used / (0.7 if unstable else 1.3), abs(end.u / room).max() / 0.4)
-    start, goal = size * start, size * goal
-    start[sampled.model.n :] = design.input_stage.input_of(start, design.idle)[
-        : len(start) - len(end.x)
-    ]
-    return start, goal
+    x = size * start[: sampled.model.n]
+    return sampled.lift(x, design.input_stage.input_of(x, design.idle)), size * goal
 
 
 def _phases(config: Config, design: Design, goal: Array, *, ramp: bool) -> tuple[list[Phase], int]:

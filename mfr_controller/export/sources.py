@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -45,13 +46,13 @@ def make_export(
     derivatives: int = 2,
 ) -> Export:
     """Return the files of an export. `verdict` is that of the check, for the head comment."""
-    templates, precision = read_templates(), Precision(double)
-    require_name(name, templates.values())
+    require_name(name, read_templates().values())
     require_exportable(config)
-    environment = _environment(templates, precision)
+    precision = Precision(double)
+    environment = _environment(precision)
     tables = design_tables(config, design, derivatives, double=double)
     period_us, period_ns = divmod(round(config.dt * 1e9), 1000)
-    environment.globals.update(
+    variables = dict(
         tables,
         name=name,
         NAME=name.upper(),
@@ -64,10 +65,12 @@ def make_export(
         period_us=period_us,
         period_ns=period_ns,
     )
-    parts = [environment.get_template(f"{part}.jinja").module for part in _parts(tables)]
+    variables["parts"] = [
+        environment.get_template(f"{part}.jinja").make_module(variables) for part in _parts(tables)
+    ]
 
     def render(template: str, **more: Any) -> str:
-        text = environment.get_template(f"{template}.jinja").render(parts=parts, **more)
+        text = environment.get_template(f"{template}.jinja").render(variables, **more)
         return re.sub(r"\n{3,}", "\n\n", text).strip() + "\n"
 
     ram = state_bytes(render("controller.h", summary=[]), name, double=double)
@@ -82,8 +85,9 @@ def make_export(
     return Export(files, ram, cost)
 
 
-def _environment(templates: Mapping[str, str], precision: Precision) -> jinja2.Environment:
-    sources = {name: precision.translate(text) for name, text in templates.items()}
+@cache
+def _environment(precision: Precision) -> jinja2.Environment:
+    sources = {name: precision.translate(text) for name, text in read_templates().items()}
     environment = jinja2.Environment(
         loader=jinja2.DictLoader(sources),
         undefined=jinja2.StrictUndefined,

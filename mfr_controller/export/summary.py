@@ -59,7 +59,7 @@ def step_cost(tables: Mapping[str, Any]) -> str:
     law, observer, planner = tables["law"], tables["observer"], tables["planner"]
     own = (law.moves.products + law.clips.products) * (1 + tables["intended"])
     always = law.loads.products + (observer.surprises.products if observer else 0)
-    text = f"A step takes {always} multiplications for its windows at rest, and up to "
+    text = f"A step takes about {always} multiplications for its windows at rest, and up to "
     text += f"{always + own} in a move. "
     if law.loads.lags is None:
         text += "That grows with the window: set controller.smooth to make it constant."
@@ -97,9 +97,4 @@ def _rows(name: str, matrix: Array) -> list[str]:
     rows = [", ".join(f"{value + 0.0:.6g}" for value in row) for row in matrix]
     if len(line := f"{name} = [{'; '.join(rows)}]") < WIDTH - 14:
         return [line]
-    rows[0], rows[-1] = f"{name} = [{rows[0]}", f"{rows[-1]}]"
-    return [
-        rows[0] + ";",
-        *(f"     {row};" for row in rows[1:-1]),
-        *[f"     {rows[-1]}"][: len(rows) - 1],
-    ]
+    return (f"{name} = [" + ";\n     ".join(rows) + "]").splitlines()

@@ -60,6 +60,7 @@ class Answers(NamedTuple):
     settled: np.ndarray
     u: np.ndarray
     notes: np.ndarray = None
+    inertia: np.ndarray = None
 
 
 def run_python(config, designed, tamper=None):
@@ -85,6 +86,7 @@ class Replay:
 
     def __init__(self, config, folder, designed=None, flags=(), derivatives=2, **options):
         self.made = export(config, folder, "unit", designed, derivatives=derivatives, **options)
+        flags = [*flags, *["-DADAPTS"] * config.adapt]
         self._program = build(folder, folder / "unit.c", f"{HERE}/replay.c", flags=flags)
         self._tracked, self._derivatives = len(config.signals.track), derivatives
 
@@ -101,7 +103,7 @@ class Replay:
         assert size == self.made.ram
         table = np.reshape(rest, (len(calls), -1))
         codes, settled, notes = table[:, :3].astype(int).T
-        return Answers(codes, settled.astype(bool), table[:, 3:], notes)
+        return Answers(codes, settled.astype(bool), table[:, 4:], notes, table[:, 3])
 
 
 def assert_same(c, python, tolerance=1e-6):

@@ -18,7 +18,7 @@ int main(void)
     while (fread(row, sizeof row, 1, stdin)) {
         unit_real x[VALUES], u[UNIT_INPUTS];
         const unit_real *r = x + UNIT_MEASURED, *derivatives = r + UNIT_TRACKED;
-        double answer[3 + UNIT_INPUTS];
+        double answer[4 + UNIT_INPUTS] = {0};
 
         for (int i = 0; i < VALUES; i++)
             x[i] = (unit_real)row[FLAGS + i];
@@ -27,8 +27,11 @@ int main(void)
         answer[0] = unit_step(&state, x, row[1] != 0 ? r : NULL, row[2] != 0 ? derivatives : NULL, u);
         answer[1] = unit_settled(&state);
         answer[2] = state.notes;
+#ifdef ADAPTS
+        answer[3] = (double)unit_inertia(&state, 0);
+#endif
         for (int i = 0; i < UNIT_INPUTS; i++)
-            answer[3 + i] = (double)u[i];
+            answer[4 + i] = (double)u[i];
         fwrite(answer, sizeof answer, 1, stdout);
     }
     return 0;

@@ -1,7 +1,10 @@
 """`mfr export`: what it writes, says and refuses."""
 
+import os
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -155,6 +158,14 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="--out"):
         write_folder(tmp_path / "a" / "b", {"one.c": "", "one.c/two.c": ""})
     assert not list(tmp_path.iterdir())
+
+
+def test_the_templates_are_installed_with_the_package(tmp_path):
+    """A wheel and colcon both take their files from this step of setup.py."""
+    build = [sys.executable, "setup.py", "-q", "build_py", "--build-lib", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    templates = Path("mfr_controller/export/templates")
+    assert sorted(os.listdir(tmp_path / templates)) == sorted(os.listdir(ROOT / templates))
 
 
 def test_a_number_that_no_float_holds_is_refused():

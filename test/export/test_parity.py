@@ -168,6 +168,26 @@ def test_a_command_that_overflows_is_a_fault_and_is_not_sent(tmp_path):
     assert (c.codes[-1], c.u[-1]) == (Fault.NO_COMMAND, 0)
 
 
+def test_placeholders_a_blow_a_freeze_at_speed_and_chatter_are_judged_alike(tmp_path):
+    """These readings do not depend on the commands."""
+    config = configure(JOINT)
+    designed, t = design(config), np.arange(60) * 0.01
+    replay, rest = Replay(config, tmp_path, designed), [[1 + 1e-3 * (k % 2), 0] for k in range(20)]
+    runs = [
+        (0, [[0, 0]] * 3 + [[2.1, 0]] * 20, 2.0),  # the reference stays
+        (0, [[0, 0]] * 3 + [[2.1, 0]] * 20, 0.1),  # it is too far from the true position
+        (0, rest + [[1 + 0.6 * k, 60 * (k > 3)] for k in range(12)], 1.0),
+        (Fault.FROZEN, [[0.1 * k, 10] for k in range(20)] + [[1.9, 0.4]] * 150, 1.0),
+        (Fault.SPEED_SCALE, rest + [[1, (-1) ** k * (1 + 100 * s)] for k, s in enumerate(t)], 1.0),
+    ]
+    for fault, readings, r in runs:
+        calls = [Call(x, [r] if k == 0 else None) for k, x in enumerate(readings)]
+        twin, c = PythonTwin(config, designed), replay(calls)
+        codes, commands = zip(*(twin.step(*call[:3]) for call in calls))
+        assert c.codes.tolist() == list(codes) and codes[-1] == fault
+        np.testing.assert_allclose(c.u, commands, rtol=0, atol=1e-6)
+
+
 def test_a_wrapping_counter_is_unwrapped(tmp_path):
     changes = {"model.wrap": ["q"], "model.wrap_period": 1.7, "simulation.fault": ["wrap"]}
     changes |= {"simulation.fault_state": ["q"], "simulation.fault_time": 0}
@@ -181,6 +201,26 @@ def test_references_beyond_the_limits_are_reduced_or_dropped_with_a_note(tmp_pat
     c = compare(tmp_path, WHEEL, changes | {"safety.x_min": -40, "safety.x_max": 25})
     assert [c.notes[k] & (DROPPED | REDUCED) for k in (0, 100, 200)] == [0, REDUCED, DROPPED]
     assert c.u[-1] == pytest.approx(-6, abs=1e-3)
+
+
+def test_a_wheel_that_cannot_stand_still_is_drawn_towards_its_present_speed(tmp_path):
+    changes = {"controller.u_min": 1, "safety.command": 1}
+    c = compare(
+        tmp_path, WHEEL, changes | {"simulation.reference": "-1 + 11*step(t, 1) - 9*step(t, 2)"}
+    )
+    assert [c.notes[k] & (DROPPED | REDUCED) for k in (0, 100, 200)] == [DROPPED, 0, REDUCED]
+
+
+def test_a_derivative_that_is_not_finite_drops_the_reference(tmp_path):
+    def tamper(k, call):
+        return call._replace(derivatives=[[0], [math.inf]]) if k == 100 else call
+
+    assert compare(tmp_path, JOINT, None, tamper).notes[100] == DROPPED
+
+
+def test_a_plan_with_no_limit_but_on_the_speed(tmp_path):
+    unlimited = {key: value for key, value in JOINT.items() if key != "controller.u_max"}
+    assert compare(tmp_path, unlimited, {"controller.rate_max": [3, math.inf]}).settled[-1]
 
 
 def test_a_position_outside_the_planned_range_is_dropped(tmp_path):
@@ -207,6 +247,20 @@ def test_a_payload_is_learnt_and_the_move_is_planned_again(tmp_path, changes, in
     moves = {"simulation.reference": "0.8*step(t, 1) + 3*step(t, 2.5)", "simulation.duration": 5}
     c = compare(tmp_path, JOINT, {"controller.adapt": True} | changes | true | moves)
     assert c.settled[-1]
+    assert c.inertia[[0, -1]] == pytest.approx([1, inertia], rel=0.15)
+
+
+def test_a_step_that_was_safe_on_the_model_is_planned_once_the_payload_shows(tmp_path):
+    changes = {"simulation.A": "0, 1; 0, -6/5", "simulation.B": "0; 30/5", "controller.adapt": True}
+    changes |= {"simulation.reference": "2*step(t, 1) + step(t, 2.5)*sin(t - 2.5)"}
+    c = compare(tmp_path, JOINT, changes | {"simulation.derivatives": 2})
+    assert c.inertia[-1] == pytest.approx(5, rel=0.15)
+
+
+def test_a_periodic_load_is_tried_as_an_inertia_and_taken_back(tmp_path):
+    changes = {"simulation.disturbance": "0; 30*sin(9*t)*pulse(t, 0, 7)", "controller.adapt": True}
+    c = compare(tmp_path, JOINT, changes | {"simulation.reference": "0", "simulation.duration": 9})
+    assert c.inertia == pytest.approx(1)
 
 
 @pytest.mark.parametrize("inertia", [0.11, 0.2, 9])

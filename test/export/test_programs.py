@@ -137,3 +137,13 @@ def test_single_precision_does_not_drift_in_four_million_steps(tmp_path, changes
     export(config, tmp_path, double=False)
     program = build(tmp_path, tmp_path / "unit.c", f"{HERE}/long_run.c", flags=["-O2"])
     assert float(run(program, config.dt)) < 2e-4
+
+
+@pytest.mark.parametrize("move_time", [0, 0.5])
+def test_planned_moves_of_any_size_land_in_single_precision(tmp_path, move_time):
+    changes = {"controller.smooth": True, "controller.move_time": move_time}
+    config = configure("servo", changes | {"controller.adapt": move_time > 0})
+    export(config, tmp_path, double=False)
+    program = build(tmp_path, tmp_path / "unit.c", f"{HERE}/random_moves.c")
+    error, overshoot, unsettled = map(float, run(program, config.dt).split())
+    assert error < 1e-5 and overshoot < 1e-5 and not unsettled  # a float resolves 2e-6 at 20 rad
