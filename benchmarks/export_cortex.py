@@ -2,7 +2,7 @@
 
     sudo apt install gcc-arm-none-eabi libnewlib-arm-none-eabi
     pip install unicorn pyelftools
-    python -m benchmarks.export_cortex
+    python benchmarks/export_cortex.py
 
 Each design closes the loop on the shipped servo, with a 4096-count encoder and a load, through
 moves that clip and one that is turned round. Instructions are not cycles: a division or a square
@@ -46,6 +46,7 @@ CASES = {  # each with its true inertia over the model's
         SMOOTH | {"safety.x_max": [100, 200], "safety.saturation_time": 2},
         1,
     ),
+    "smooth, a stream with two derivatives": (SMOOTH | {"simulation.derivatives": 2}, 1),
     "smooth, position only": (SMOOTH | {"model.measured": ["motor/position"]}, 1),
     "smooth, planned": (PLANNED, 1),
     "smooth, planned, friction, adapt": (
@@ -80,13 +81,13 @@ class Board:
         core.hook_add(unicorn.UC_HOOK_BLOCK, self._count)
         self._call("unit_init", RAM)
 
-    def step(self, x: list[float], r: float) -> tuple[float, int]:
-        """Return the command, and the instructions that it took."""
+    def step(self, x: list[float], r: list[float]) -> tuple[float, int]:
+        """Return the command and its count of instructions. Derivatives may follow in `r`."""
         self._core.mem_write(X, np.float32(x).tobytes())
         self._core.mem_write(R, np.float32(r).tobytes())
         self._core.mem_write(STACK, U.to_bytes(4, "little"))  # the fifth argument
         self._executed = 0
-        if fault := self._call("unit_step", RAM, X, R, 0):
+        if fault := self._call("unit_step", RAM, X, R, R + 4 if len(r) > 1 else 0):
             sys.exit(f"The emulated controller latched fault {fault}.")
         return float(np.frombuffer(self._core.mem_read(U, 4), np.float32)[0]), self._executed
 
@@ -130,11 +131,16 @@ def close_loop(board: Board, config: Config, inertia: float) -> tuple[list[int],
     gained, q, v, counts = -math.expm1(-a * dt) / a, 0.0, 0.0, []
     for k in range(round(3 / dt)):
         goal = GOALS[max(time for time in GOALS if time <= k * dt)]
-        u, count = board.step([round(q / COUNT) * COUNT, v][: len(config.signals.measured)], goal)
+        r = [goal]
+        if config.scenario.derivatives:
+            sine, cosine = math.sin(3 * k * dt), math.cos(3 * k * dt)
+            r = [goal + sine, 3 * cosine, -9 * sine]
+        u, count = board.step([round(q / COUNT) * COUNT, v][: len(config.signals.measured)], r)
+        error = abs(q - r[0])
         counts.append(count)
         push = b * (u - 1.0) - a * v
         q, v = q + v * dt + push * (dt - gained) / a, v + push * gained
-    return counts, abs(q - goal)
+    return counts, error
 
 
 def main() -> None:

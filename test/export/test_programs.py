@@ -47,7 +47,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "compiler", [[CC, "-std=c99", "-O2"], [CXX, "-std=c++11", "-x", "c++"], [CC, *SANITIZERS]]
+    "compiler", [[CC, "-std=c99", "-O2"], [CXX, "-std=c++20", "-x", "c++"], [CC, *SANITIZERS]]
 )
 def test_two_exports_link_into_one_program_and_pass_their_self_tests(folder, compiler):
     (folder / "both.c").write_text("""
