@@ -1,50 +1,14 @@
-"""The commands and the code in docs/identify.md run, and its table of published logs is current."""
+"""The benchmarks of docs/identify.md run, and its table of published logs is current."""
 
-import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
-import numpy as np
-import openpyxl
 import pytest
-from identification.motors import drive, linear_log, noisy, save, steps
+from manual.pages import PAGES, ROOT
 from pytest import approx
-from scipy.io import savemat
 
-from mfr_controller.cli.main import main
-
-ROOT = Path(__file__).resolve().parents[2]
-PAGE = (ROOT / "docs" / "identify.md").read_text("utf-8")
-U = steps(400)
-T, SPEED, POSITION = drive(U)
-
-
-@pytest.fixture
-def logs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    save("motor.csv", {"t": T, "u": U, "speed": noisy(SPEED, 0.3)})
-    for level in (3, 6):
-        save(f"step_{level}V.csv", {"t": T, "speed": noisy(drive(0 * U + level)[1], 0.3)})
-    book = openpyxl.Workbook()
-    sheet = book.create_sheet("left")
-    for row in [["Time", "Duty", "Encoder"], *np.column_stack([T, U, POSITION]).tolist()]:
-        sheet.append(row)
-    book.save("bench.xlsx")
-    plant = linear_log([[-2, 1], [0, -5]], [[1], [4]], samples=400)
-    savemat("plant.mat", {"t": plant["t"], "x": np.c_[plant["x1"], plant["x2"]], "u": plant["u1"]})
-
-
-@pytest.mark.parametrize("command", re.findall(r"^\$ mfr (.*)$", PAGE, re.MULTILINE))
-def test_the_commands_run(logs, command):
-    assert main(shlex.split(command)) == 0
-
-
-def test_the_code_runs(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-    exec(code, {"t": T, "u": U, "speed": SPEED})
-    assert float(capsys.readouterr().out.split()[0]) == approx(20, rel=0.01)
+PAGE = PAGES["docs/identify.md"]
 
 
 @pytest.mark.parametrize(
