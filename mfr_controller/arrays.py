@@ -38,7 +38,7 @@ def finite_vector(values: Any, size: int, name: str, per: str) -> Array:
     """Return `size` finite floats in a new array, or raise InputError."""
     try:
         vector = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} is not a list of numbers. Give one per {per}.") from None
     if vector.ndim != 1:
         vector = vector.ravel()

@@ -33,6 +33,7 @@ from mfr_controller.control.predictor import Predictor
 from mfr_controller.errors import DesignError, InputError, located
 from mfr_controller.modulation.kernel import default_kernel
 from mfr_controller.motion.design import MotionDesign
+from mfr_controller.motion.joint_move import JointPlanner
 from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.plant.equilibria import positions
 from mfr_controller.plant.sampling import SampledModel
@@ -81,9 +82,24 @@ def _motion(
     saturates = config.law == "exact" and config.limits.limited and not config.robot
     room = input_room(config.limits, config.friction) if saturates else None
     steps = config.steps or NOMINAL_STEPS
-    return design_motion(
+    motion = design_motion(
         config.motion, sampled, steady_states, steps, kernels, room, adapts=config.adapt
     )
+    if isinstance(motion.planner, JointPlanner) and motion.limits.requested and not config.robot:
+        _require_both_ways(config, motion.planner)
+    return motion
+
+
+def _require_both_ways(config: Config, planner: JointPlanner) -> None:
+    """Refuse to plan for a joint that cannot be braked. Its moves would ignore the limits."""
+    low, high = input_room(config.limits, config.friction)
+    for joint in planner.joints:
+        if not low[joint.input] < 0 < high[joint.input]:
+            raise InputError(
+                f"Moves cannot be planned: beside the friction and the offset, u{joint.input + 1} "
+                f"cannot move {config.model.states[joint.position]} both ways. If a load pulls it "
+                "back, give that in model.offset. Else widen controller.u_min and controller.u_max."
+            )
 
 
 def _exact_spec(config: Config) -> ExactSpec:
@@ -117,7 +133,14 @@ def _input_stage(config: Config, sampled: SampledModel) -> InputStage:
         kind = PayloadDynamics if adapts else InverseDynamics
         return kind(config.robot, config.friction, config.delay, config.dt)
     if adapts:
-        return design_adaptation(sampled, config.steps, config.friction, config.limits)
+        stage = design_adaptation(sampled, config.steps, config.friction, config.limits)
+        for joint in stage.joints:
+            # Each new estimate leaves a constant load, which only a tracked state is held against.
+            state = joint.velocity if joint.position < 0 else joint.position
+            if state not in config.signals.track:
+                name = config.model.states[state]
+                raise DesignError(f"controller.adapt needs {name} in controller.track. Add it.")
+        return stage
     return Feedforward(config.friction)
 
 

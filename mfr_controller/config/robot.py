@@ -98,6 +98,11 @@ def with_robot_defaults(values: Values, robot: Robot) -> Values:
     planned = values.bounds("controller.x_max", len(states), "state", 0 * x0)[1::2]
     fastest = SPEED_FACTOR * np.maximum(robot.speed, planned)
     track = list(values.indices("controller.track", states) or range(0, len(states), 2))
+    for i in sorted(set(range(0, len(states), 2)) - set(track)):
+        raise InputError(
+            f"controller.track leaves out {states[i]}, which would be driven to zero. "
+            "Track it too, or leave its joint out of model.joints."
+        )
     defaults = {
         "model.wrap": [name for name in turning if states.index(name) in measured],
         "model.friction": robot.friction,

@@ -97,8 +97,9 @@ _ALL = (
        "exported as C. The model must be constant. Other laws ignore it, and the check warns of "
        "that.", live=True),
     _P("controller.adapt", "boolean", "", False,
-       "Learn each joint's inertia while it moves, and scale the command to it. For independent "
-       "joints or speed loops, under the exact law. Other laws ignore it.", live=True),
+       "Learn each joint's inertia while it moves, and scale the command to it. The model must be "
+       "independent joints or speed loops; with model.urdf, the mass of a payload is learnt. Laws "
+       "other than exact ignore it.", live=True),
     _P("controller.move_time", "number", "s", None,
        "Plan each setpoint step to take this long, or longer where the limits ask for it. 0 is as "
        "fast as they allow. T then governs only the feedback.", live=True),

@@ -225,7 +225,8 @@ class Regulator:
         """Return the state z from which a planned move begins, and the range of its input."""
         design, sampled, before = self.design, self.design.motion.sampled, self.target
         (A, B, _), z = sampled.step(t), self.law.abandon_move()
-        if z is None and before.moving:
+        # A plan goes on from its own state. A stream may have run far ahead of the plant.
+        if z is None and before.moving and self.motion.move is not None:
             z = A.dot(before.z) + B.dot(before.u)
         elif z is None:
             z = sampled.lift(x, self.input)

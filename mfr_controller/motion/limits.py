@@ -8,8 +8,6 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 
-INPUT_SHARE = 0.8  # the default of controller.input_share
-
 
 @dataclass(frozen=True, eq=False)
 class MotionLimits:

@@ -22,7 +22,7 @@ def read_reference(values: Any, derivatives: Any, size: int) -> Reference:
             flat = matrix.ravel().tolist()
             if matrix.ndim < 3 and len(flat) == size * len(matrix) and math.hypot(*flat) < LARGEST:
                 return (matrix if matrix.ndim == 2 else matrix[:, None]).tolist()
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             pass
     rows = [finite_vector(values, size, "The reference", "tracked state").tolist()]
     if derivatives is None:
@@ -32,7 +32,7 @@ def read_reference(values: Any, derivatives: Any, size: int) -> Reference:
         if matrix.size and matrix.shape[-1] != size and (matrix.ndim, size) != (1, 1):
             raise ValueError
         flat = matrix.ravel().tolist()
-    except (TypeError, ValueError, IndexError):
+    except (TypeError, ValueError, IndexError, OverflowError):
         raise InputError(
             f"The derivatives are not rows of {size} numbers. Give one row per order, from the "
             "first, with one value per tracked state."

@@ -12,6 +12,7 @@ from mfr_controller.motion.path import Extrapolation
 from mfr_controller.motion.reference import Reference
 
 SILENT_PERIODS = 2  # after so many with no arrival, the last value is held
+_UNEVEN = SILENT_PERIODS + 1  # a gap that differs from the last by this factor starts a new fit
 _SURPRISE = 4.0  # times the recent errors of prediction, beyond which an arrival is a step
 _FORGETTING = 0.9  # of those errors, per arrival
 _MOST_ARRIVALS = 200  # in one fit
@@ -90,7 +91,9 @@ class BareStream(Arrivals):
             return self._path
         before = self._gap
         gap, self._ends = self._arrive(time)
-        if not 0 < gap <= (SILENT_PERIODS + 1) * before or gap == math.inf:
+        # A fit through two bunched arrivals would be far too steep for the wait that follows.
+        bunched = len(times) > 1 and _UNEVEN * gap < before * (1 - 1e-6)
+        if bunched or not 0 < gap <= _UNEVEN * before or gap == math.inf:
             self._begin(newest, time)
             return None
         level, slope, bend = self._fit

@@ -49,12 +49,21 @@ def integrals(model: LinearModel) -> dict[int, int]:
 
 
 def velocities(model: LinearModel) -> list[int]:
-    """Find the velocities by name, or as the driven states whose integrals are states too."""
+    """Find the velocities by name, or as the driven states whose integrals are states too.
+
+    Where each input acts on one of them, they are in the order of the inputs.
+    """
     if model.n == 1:
         return [0] * model.m
-    B = continuous(model)[1]
+    A, B = continuous(model)
     named = [i for i, name in enumerate(model.states) if name.endswith("/velocity")]
-    return named or [i for i in integrals(model) if B[i].any()]
+    found = named or [i for i in integrals(model) if B[i].any()]
+    if len(found) != model.m:
+        return found
+    moved = _first_moved(A, B, found) != 0
+    if (moved.sum(axis=0) == 1).all() and (moved.sum(axis=1) == 1).all():
+        return [found[row] for row in moved.argmax(axis=0)]
+    return found
 
 
 def directions(model: LinearModel, states: list[int]) -> Array:
@@ -81,3 +90,12 @@ def independent_joints(model: LinearModel) -> tuple[Joint, ...]:
     joints.sort(key=lambda joint: joint.input)
     whole = model.n == 2 * model.m and [joint.input for joint in joints] == list(range(model.m))
     return tuple(joints) if whole else ()
+
+
+def _first_moved(A: Array, B: Array, states: list[int]) -> Array:
+    """Return, by state and input, the first of B, AB, A²B, … in which that input reaches any."""
+    first = np.zeros((len(states), B.shape[1]))
+    for _ in range(len(A)):
+        first = np.where(first.any(axis=0), first, B[states])
+        B = A @ B / max(abs(A).max(), 1.0)
+    return first

@@ -66,8 +66,12 @@ class Controller:
         """
         regulator = self._regulator
         y = finite_vector(x, self._sensors, "The state", "measured state")
-        if not math.isfinite(t):
-            raise InputError(f"The time is {t}. Give a finite one.")
+        try:
+            finite = math.isfinite(t)
+        except (TypeError, OverflowError):
+            finite = False
+        if not finite:
+            raise InputError(f"The time is {t!s:.60}. Give a finite one, in seconds.")
         if not regulator.started and isinstance(regulator.design.input_stage, InverseDynamics):
             # A robot's zero is an arbitrary pose, which may even lie beyond its stops.
             track = list(regulator.design.steady_states.track)

@@ -171,6 +171,7 @@ class _RunningExactVarying(RunningLaw):
         self._loads = Window(len(law.load_mean.taps), self._n)
         self._loads.fill(self._load)
         self._target: Target | None = None
+        self._abandoned = False  # whether the next step must make a fresh plan
         self._end = law.steady_states.origin._replace(x=x)  # the steady state at the plan's end
 
     def command(self, x: Array, t: float, target: Target) -> Array:
@@ -194,9 +195,9 @@ class _RunningExactVarying(RunningLaw):
         acts = ahead.time(N - 1) + sampled.rest  # when the last input of the plan begins
         reference = law.steady_states.origin.reference if target.moving else target.reference
         end = law.steady_states.at(acts, reference, self._load)
-        if before is None or before.moving != target.moving:
+        if before is None or before.moving != target.moving or self._abandoned:
             plan[:, (head + np.arange(delay, N)) % N] = end.u[:, None]
-        plan[:, head - 1] = end.u
+        plan[:, head - 1], self._abandoned = end.u, False
         was_moving = before is not None and before.moving
         if target is not before and law.shape is not None and not (target.moving or was_moving):
             plan[:, (head + np.arange(delay, N)) % N] += (law.shape @ (self._end.x - end.x)).T
@@ -226,6 +227,9 @@ class _RunningExactVarying(RunningLaw):
 
     def load(self) -> Array:
         return self._ahead.steps[self._ahead.head].E[: self._n].dot(self._load)
+
+    def abandon_move(self) -> None:
+        self._abandoned = True
 
     def _advance(self, x: Array, t: float) -> None:
         """Move the window on by a step, and update the load's estimate d:

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
 from mfr_controller.config.setup import Setup
 from mfr_controller.plant.joints import continuous, integrals
+from mfr_controller.plant.sampling import SampledModel
 
 # The true plant may have a third of the modelled inertia, and braking from top speed adds the
 # damping to the motor's force. So it may accelerate this many times faster than its model.
@@ -100,12 +102,17 @@ def _joint(setup: Setup, q: int, v: int | None) -> JointThresholds:
     measured, dt = setup.signals.measured, setup.dt
     push, damping = _drive(setup, v)
     coarsest, ceiling = _USUAL_COARSEST, math.inf
+    # An encoder is of no use if full input takes longer than this to move it by one count.
+    t = max((getattr(setup, "window", None) or 0.0) / 12, 1 / 30)
     if push:
-        # An encoder is of no use if full input takes over a twelfth of the window to move it by
-        # one count. From rest, q(t) ≈ push·t² / (2 + damping·t).
-        t = max((getattr(setup, "window", None) or 0.0) / 12, 1 / 30)
-        coarsest = push * t**2 / (2 + damping * t)
+        coarsest = push * t**2 / (2 + damping * t)  # about q(t), from rest
         ceiling = 4 * coarsest
+    elif isinstance(setup, Config) and setup.limits.limited and not setup.robot:
+        # The input acts through another state, such as a current or a spring.
+        with np.errstate(all="ignore"):
+            response = SampledModel(setup.model, dt).step_response(math.ceil(t / dt))[q]
+        travel = float(abs(response) @ _full_input(setup))
+        coarsest = travel if coarsest < travel < math.inf else coarsest
     if setup.signals.joints:  # JointState is in rad or m
         coarsest = min(coarsest, 2 * _USUAL_COARSEST)
         ceiling = max(4 * coarsest, 4 * _USUAL_COARSEST)
@@ -133,10 +140,13 @@ def _between_steps(seconds: float, dt: float) -> float:
 def _drive(setup: Setup, v: int | None) -> tuple[float, float]:
     """Return the acceleration at full input, or 0 if that is not known, and the damping."""
     # A URDF arm's model takes accelerations, while its limits are torques.
-    if v is None or not isinstance(setup, Config) or setup.values.get("model.urdf"):
+    if v is None or not isinstance(setup, Config) or setup.robot:
         return 0.0, 0.0
     A, B = continuous(setup.model)
-    most = np.maximum(abs(setup.limits.u_min), abs(setup.limits.u_max))
     driving = np.flatnonzero(B[v])
-    push = float(abs(B[v, driving]) @ most[driving])
+    push = float(abs(B[v, driving]) @ _full_input(setup)[driving])
     return push if push < math.inf else 0.0, max(-float(A[v, v]), 0.0)
+
+
+def _full_input(setup: Setup) -> Array:
+    return np.maximum(abs(setup.limits.u_min), abs(setup.limits.u_max))

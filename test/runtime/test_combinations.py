@@ -1,0 +1,123 @@
+"""Features that each work alone, used together."""
+
+import numpy as np
+import pytest
+from loops import configure, trace, zoh
+from robots import values
+from runtime.rig import JOINT, Rig
+
+from mfr_controller import InputError, MfrError, build_controller
+from mfr_controller.config.design import design
+
+SERVO = JOINT | {"model.A": "0, 1; 0, -2", "controller.dt": 0.01, "simulation.duration": 3}
+# The first input drives the second joint.
+CROSSED = SERVO | {
+    "model.A": "0, 1, 0, 0; 0, -2, 0, 0; 0, 0, 0, 1; 0, 0, 0, -5",
+    "model.B": "0, 0; 0, 30; 0, 0; -50, 0",
+    "controller.track": ["x1", "x3"],
+    "simulation.reference": [1, -0.2],
+}
+
+
+@pytest.mark.parametrize(
+    "keys", [{"model.friction": [0.3, 1]}, {"controller.deadband": [0.002, 0.01]}]
+)
+@pytest.mark.parametrize("names", [None, ["a/position", "a/velocity", "b/position", "b/velocity"]])
+def test_the_order_of_the_inputs_does_not_matter(keys, names):
+    keys = keys | {"simulation.disturbance": "0; 9*step(t, 1); 0; 0"}
+    if names:
+        keys |= {"model.states": names, "controller.track": names[::2]}
+    straight = {"model.B": "0, 0; 30, 0; 0, 0; 0, -50"}
+    straight["model.friction"] = keys.get("model.friction", [0, 0])[::-1]
+    assert trace(CROSSED, keys).x == pytest.approx(trace(CROSSED, keys | straight).x, abs=1e-6)
+
+
+def test_inputs_that_act_through_a_current_find_their_velocities():
+    motor = np.array([[0, 1, 0], [0, -1, 50], [0, -2, -100]])
+    keys = {
+        "model.A": np.kron(np.eye(2), motor).tolist(),
+        "model.B": np.kron([[0, 1], [1, 0]], [[0], [0], [100]]).tolist(),
+        "model.states": [
+            f"{j}/{field}" for j in "ab" for field in ("position", "velocity", "effort")
+        ],
+    }
+    keys |= {"controller.track": ["a/position", "b/position"], "model.friction": 0.1}
+    assert configure(SERVO, keys).friction.states == [4, 1]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"model.B": "0; 30 + sin(t)"},
+        {"controller.law": "gain", "gain.K": "10, 1"},
+        {"controller.law": "lqr", "lqr.Q": [100, 1], "lqr.Qi": 0},
+    ],
+)
+def test_the_move_after_a_stream_that_ran_ahead_begins_where_the_plant_is(keys):
+    rig = Rig(SERVO, keys | {"controller.move_time": 0})
+    rig.run(0.1)
+    rig.supervisor.reference([0.1], rig.now, [[300.0]])
+    rig.run(0.01)
+    rig.supervisor.reference([0.1], rig.now, [[300.0]])
+    positions = rig.run(3)[:, 0]
+    assert abs(positions).max() < 0.5 and positions[-1] == pytest.approx(0.1, abs=0.01)
+
+
+@pytest.mark.parametrize("late", [12, 14, 15])
+def test_messages_of_a_slow_stream_that_arrive_bunched_do_not_throw_the_joint(late):
+    A, B, dt, period = [[0, 1], [0, -2]], [[0], [60]], 0.002, 16
+    keys = {"controller.window": 0.3, "controller.dt": dt, "controller.track": ["x1"]}
+    controller = build_controller((A, B), keys | {"controller.stream": True})
+    (Ad, Bd), x, errors = zoh(A, B, dt), np.zeros(2), []
+    sent = range(0, 800, period)
+    arrivals = {k + late * (k == 25 * period): 2.0 * k * dt for k in sent}
+    for k in range(800):
+        x = Ad @ x + Bd @ controller.step(x, k * dt, arrivals.get(k))
+        errors.append(x[0] - 2.0 * (k + 1) * dt)
+    # The joint falls behind while the three samples for a new fit arrive.
+    assert np.abs(errors[300:]).max() < 3 * 2.0 * period * dt
+
+
+def test_setpoints_in_quick_succession_are_not_extrapolated_as_a_stream():
+    rig = Rig(SERVO, {"controller.stream": True})
+    for goal, seconds in ((0.0, 0.5), (0.5, 0.2), (-0.5, 0.01), (1.0, 2.0)):
+        rig.aim(goal)
+        rig.run(seconds)
+    assert np.array(rig.states)[:, 0].max() < 1.02
+
+
+def test_limits_are_refused_where_the_input_can_push_only_one_way():
+    keys = {"controller.u_min": 0, "controller.x_max": ["inf", 2], "simulation.reference": 3}
+    with pytest.raises(InputError, match=r"u1 cannot move x1 both ways.*model\.offset"):
+        design(configure(SERVO, keys))
+    assert trace(SERVO, keys | {"model.offset": -3}).x[:, 1].max() == pytest.approx(2)
+
+
+def test_adapt_needs_its_joints_tracked():
+    with pytest.raises(MfrError, match=r"controller\.adapt needs x3 in controller\.track"):
+        keys = {"controller.adapt": True, "controller.track": ["x1"], "simulation.reference": 1}
+        design(configure(CROSSED, keys))
+
+
+def test_a_robot_tracks_every_joint_that_it_drives():
+    with pytest.raises(InputError, match=r"leaves out shoulder/position.*model\.joints"):
+        configure(values(controller_track=["elbow/position"]))
+
+
+def test_a_motor_with_a_current_may_count_in_encoder_steps():
+    keys = {"model.A": "0, 1, 0; 0, -1, 4000; 0, -0.02, -60", "model.B": "0; 0; 600"}
+    rig = Rig(SERVO, keys | {"model.measured": ["x1"]})
+    rig.run(0.1, sensor=np.round)
+    rig.aim(300)
+    assert rig.run(1, sensor=np.round)[-1, 0] == pytest.approx(300, abs=2)
+    assert not rig.said
+
+
+@pytest.mark.parametrize(
+    "arguments", [(None,), ("now",), ([0.0, 1.0],), (0, 10**400), (0, 1, [10**400])]
+)
+def test_a_malformed_argument_of_a_step_is_an_input_error(arguments):
+    keys = {"controller.window": 0.3, "controller.dt": 0.01, "controller.track": ["x1"]}
+    with pytest.raises(InputError):
+        build_controller((-1, 1), keys).step([0.0], *arguments)
