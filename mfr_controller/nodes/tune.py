@@ -220,7 +220,7 @@ class TuneNode(Node):
             if age > tuner.timeout and not self._tag:
                 continue
             position, velocity = _value(state, joint, "position"), _value(state, joint, "velocity")
-            if tuner.sample(position, velocity, state.stamp, now):
+            if tuner.sample(position, velocity, state.stamp, now - age):
                 self._heard = time.monotonic()
                 self._began = self._began if tuner.axis.row else now
                 self._pace = (tuner.axis.t + 0.1) / (now - self._began + 0.1)

@@ -15,6 +15,7 @@ from mfr_controller.identification.motor.strokes import (
     find_strokes,
     fit_axis,
     fit_load,
+    load_degree,
 )
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.choice import Candidate, choose
@@ -245,10 +246,18 @@ def fit_record(
             "or --u-max, or publish the state faster."
         )
     # A load over more than a turn is a wheel's, and is taken as constant.
-    degree = 0 if span[1] - span[0] > math.tau else 2 + (span[1] - span[0] > 1.5)
+    most = 0 if span[1] - span[0] > math.tau else 2 + (span[1] - span[0] > 1.5 and not load_only)
+
+    def fit(start: AxisModel, degree: int) -> AxisModel:
+        if load_only:
+            return fit_load(strokes, guess, degree)
+        return fit_axis(strokes, start, degree, dt)
+
+    model = fit(guess, most)
+    if (degree := load_degree(strokes, model, most)) < most:  # the rest would only fit noise
+        model = fit(model, degree)
     if load_only:
-        return fit_load(strokes, guess, min(degree, 2))
-    model = fit_axis(strokes, guess, degree, dt)
+        return model
     if not model.gain > 0 or model.misfit > 0.02 * (span[1] - span[0]) + resolution:
         raise Unsuitable(
             "The axis does not move like a motor with inertia, friction and a load: the best model "

@@ -66,7 +66,7 @@ def period(t: Array) -> float:
     size = 4 * 2 ** math.ceil(math.log2(len(pulses)))
     rates, strengths = np.fft.rfftfreq(size, usual / 16), abs(np.fft.rfft(pulses, size))
     peak = int((strengths * (abs(rates * usual - 1) < 0.35)).argmax())
-    return 1 / float(rates[peak]) if strengths[peak] > 0.25 * len(recent) else usual
+    return 1 / float(rates[peak]) if strengths[peak] > 4 * math.sqrt(len(recent)) else usual
 
 
 def jitter(t: Array, dt: float) -> float:

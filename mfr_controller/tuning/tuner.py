@@ -68,7 +68,7 @@ class Tuner:
         """Take a measurement, set `command`, and return whether the measurement was new and sound.
 
         What the driver does not report is NaN. `stamp` is in nanoseconds, or 0 if there is none,
-        and `now` is a steady time in seconds.
+        and `now` is a steady time in seconds, which then takes its place.
         """
         if self.done:
             return False
@@ -122,8 +122,6 @@ class Tuner:
         if not first and gap <= 0:
             return False
         self._time = time
-        if self._stamps.unstamped and axis.dt:
-            t = self._without_jitter(t)
         if t - axis.t > self.timeout:
             raise TuningError(self.silence())
         if t > _LONGEST_RUN:
@@ -146,12 +144,6 @@ class Tuner:
                 "zero input."
             )
         return True
-
-    def _without_jitter(self, arrival: float) -> float:
-        """Place a sample with no stamp on the driver's rhythm. It can only have come late."""
-        last, dt = self.axis.t, self.axis.dt
-        due = last + dt * max(math.floor((arrival - last) / dt + 0.15), 1)
-        return min(due + 0.1 * (arrival - due), arrival)
 
     def _unwrapped(self, position: float) -> float:
         """Count the turns of an angle that stays within one turn, and jumps by a whole one."""

@@ -249,6 +249,16 @@ def fit_axis(strokes: Sequence[Stroke], guess: AxisModel, degree: int, dt: float
     return _with_constants(model, strokes, constants)
 
 
+def load_degree(strokes: Sequence[Stroke], model: AxisModel, most: int) -> int:
+    """Return the least degree of the load that fits nearly as well as the highest."""
+    x, columns = map(np.concatenate, zip(*_equations(strokes, model.damping, model.delay, most)))
+    misfits = []
+    for degree in range(most + 1):
+        kept = columns[:, [*range(degree + 2), -1]]
+        misfits.append(float(np.linalg.norm(x - kept @ _solve(kept, x))))
+    return next(degree for degree, misfit in enumerate(misfits) if misfit <= 1.1 * misfits[-1])
+
+
 def _equations(
     strokes: Sequence[Stroke], a: float, delay: float, degree: int
 ) -> list[tuple[Array, Array]]:
