@@ -39,6 +39,7 @@ class Candidate:
     peak_sensitivity: float
     move_time: float
     time: float  # within which each of the moves should settle
+    promise: float  # the same, with an allowance for the moves that were not tried
     step: float  # the largest of them
     goals: list[float]
     watch: float
@@ -82,9 +83,24 @@ def choose(
     if not report.passed or report.margins is None:
         raise Unsuitable(f"A window of {window:.3g} s fails the check. {report.verdict}")
     predicted = [_predict(config, designed, *move, 1.1 * time) for move in pairwise(goals)]
+    # Under a soft loop, stiction stops some moves just short, and feedback needs most of a window
+    # to finish them. Four moves need not show that.
+    sticks = not request.speed and found.model.gain * found.model.friction * window**2 > step
+    promise = max(time, 0.8 * (move_time + window)) if sticks else time
     peak = report.margins.peak_sensitivity
     return Candidate(
-        values, config, designed, loop, peak, move_time, time, step, goals, watch, predicted
+        values,
+        config,
+        designed,
+        loop,
+        peak,
+        move_time,
+        time,
+        promise,
+        step,
+        goals,
+        watch,
+        predicted,
     )
 
 

@@ -31,7 +31,7 @@ _COMMENTS = {
 
 
 def promised_time(candidate: Candidate, trial: Trial) -> float:
-    return max(candidate.time, trial.slowest)
+    return max(candidate.promise, trial.slowest)
 
 
 def promise(candidate: Candidate, trial: Trial, *, speed: bool) -> str:
