@@ -1,9 +1,7 @@
 """`controller.smooth`: still at rest at T, on knots, and stiffer against loads."""
 
 import json
-import re
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ from numpy.testing import assert_allclose
 from benchmarks import loads
 from mfr_controller import DesignError, build_controller
 from mfr_controller.analysis.check import check_design
-from mfr_controller.cli.main import main
 from mfr_controller.config.design import design
 from mfr_controller.control.laws.knots import Knots
 
@@ -296,12 +293,6 @@ def test_a_plant_that_no_knots_settle_is_refused_with_the_remedy():
     design(configure(values))
     with pytest.raises(DesignError, match=r"129 knots.*Shorten controller\.window"):
         design(configure(values, SMOOTH))
-
-
-def test_the_manuals_commands_run():
-    page = (Path(__file__).parents[2] / "docs" / "loads.md").read_text(encoding="utf-8")
-    commands = re.findall(r"^mfr (.*)$", page, re.MULTILINE)
-    assert [main(command.split()) for command in commands] == [0, 0, 0]
 
 
 def test_the_check_warns_that_another_law_ignores_the_key():

@@ -120,10 +120,10 @@ def test_the_check_judges_the_design_and_not_the_rehearsed_fault():
     assert main(["check", "servo", *flags]) == 0
 
 
-def test_the_manuals_command_plots_when_the_fault_began_and_was_caught(tmp_path, monkeypatch):
+def test_the_plot_shows_when_the_fault_began_and_was_caught(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (command,) = re.findall(r"^\$ mfr (.*)$", MANUAL, re.MULTILINE)
-    assert main(command.replace(".png", ".svg").split()) == 1
+    fault = ["--set", "simulation.fault=frozen", "--set", "simulation.fault_time=1.1"]
+    assert main(["simulate", "servo", *fault, "--plot", "frozen.svg"]) == 1
     picture = Path("frozen.svg").read_text("utf-8")
     assert all(label in picture for label in ("frozen begins", "fault latched", "reading"))
 

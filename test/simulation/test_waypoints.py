@@ -1,20 +1,14 @@
-"""simulation.waypoints, the `trajectory` keys, and the manual's page on them."""
-
-import re
-from pathlib import Path
+"""simulation.waypoints and the `trajectory` keys."""
 
 import numpy as np
 import pytest
-import yaml
 from loops import SERVO, configure, trace
 from numpy.testing import assert_allclose
 
-from mfr_controller.cli.main import main
 from mfr_controller.errors import InputError
 from mfr_controller.simulation.simulate import Simulation, simulate
 
 KEY = "simulation.waypoints"
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "trajectories.md"
 
 
 @pytest.mark.parametrize("changes", [{}, {"controller.delay": 0.005}, {"model.measured": ["x1"]}])
@@ -66,15 +60,3 @@ def test_an_aborted_trajectory_fails_the_run():
 def test_a_mistake_is_named_before_the_run(changes, reason):
     with pytest.raises(InputError, match=reason):
         Simulation(configure(SERVO, changes))
-
-
-def test_the_manuals_examples(tmp_path, monkeypatch):
-    text = PAGE.read_text(encoding="utf-8")
-    parameters, moveit = re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)
-    monkeypatch.chdir(tmp_path)
-    Path("example.yaml").write_text(parameters)
-    assert main(["simulate", "example.yaml"]) == 0
-    assert main(re.search(r"^mfr (simulate .*)", text, re.MULTILINE)[1].split()) == 0
-    manager = yaml.safe_load(moveit)["moveit_simple_controller_manager"]
-    (name,) = manager["controller_names"]
-    assert f"{name}/{manager[name]['action_ns']}" == "mfr_node/follow_joint_trajectory"

@@ -21,7 +21,7 @@ from mfr_controller.plant.scaling import reach
 
 # The default weights on the states: in a move, under a load, and on the distance from a kernel that
 # the user gives. Each state's unit is how far an input of unit energy moves it within the window.
-# benchmarks/weights.py compares other values.
+# docs/method.md gives the reasons for these values.
 MOVE_WEIGHT = 0.0
 LOAD_WEIGHT = 20.0
 KERNEL_WEIGHT = 100.0
