@@ -7,6 +7,7 @@ such a function and add it to CRITERIA.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -76,7 +77,8 @@ class Report(LinearLoop):
     def verdict(self) -> str:
         if failures := self.failures:
             causes = ", and ".join(failure.cause for failure in failures)
-            remedies = " ".join(dict.fromkeys(failure.remedy for failure in failures))
+            sentences = re.split(r"(?<=\.) (?=[A-Z])", " ".join(each.remedy for each in failures))
+            remedies = " ".join(dict.fromkeys(sentences))
             return f"FAIL: {causes}. {remedies}"
         verdict = f"PASS: the loop is {self.stability}"
         if self.config.law in WINDOW_LAWS:

@@ -34,6 +34,7 @@ def summarise(run: SimulationResult) -> dict[str, Any]:
     events = [0, *(1 + np.flatnonzero(changing & ~np.roll(changing, 1))), len(error)]
     spans = [slice(begin, end) for begin, end in pairwise(events)]
     span = next((span for span in spans if error[span].max() > 1e-12 * error.max()), spans[0])
+    largest = float(error.max())
     t, error = trace.t[span], error[span]
     size = error[0] if error[0] > 1e-6 * error.max() else error.max()
     if isinstance(config.scenario.reference, Route):  # it starts with no error, so use its travel
@@ -45,6 +46,7 @@ def summarise(run: SimulationResult) -> dict[str, Any]:
         "rms_x": np.sqrt(np.mean(trace.x**2, axis=0)).tolist(),
         "rms_u": np.sqrt(np.mean(trace.u**2, axis=0)).tolist(),
         "peak_u": abs(trace.u).max(axis=0).tolist(),
+        "largest_error": largest,
         "settling_time_2_percent": settling_time(t, error, 0.02),
         "settling_time_0_1_percent": settling_time(t, error, 0.001),
         "error_from_window": float(after.max()) if len(after) else None,

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.analysis.check import Report
+from mfr_controller.config.load import Config
 from mfr_controller.modulation import default_kernel, paper_tests
+from mfr_controller.runtime.sensors.thresholds import velocity_of
 
 
 def as_data(report: Report) -> dict[str, Any]:
@@ -72,6 +74,11 @@ def as_text(report: Report, data: dict[str, Any]) -> str:
             ("Delay margin", f"{margins.delay:.3g} s"),
             ("Peak sensitivity", f"{margins.peak_sensitivity:.3g}"),
         ]
+        if speeds := _measured_speeds(config):
+            rows += [
+                ("", f"These margins assume no lag in {', '.join(speeds)}."),
+                ("", "A speed that the driver differences or filters leaves less."),
+            ]
     else:
         rows.append(("Margins", "none: they need a loop that is stable and linear"))
     rows.append(("Peak input", f"{report.peak_per_start.max():.3g} per unit of start"))
@@ -91,6 +98,14 @@ def as_text(report: Report, data: dict[str, Any]) -> str:
     width = max(len(title) for title, _ in rows) + 2
     lines = [f"{title:{width}}{text}" for title, text in rows]
     return "\n".join([*lines, *(f"Warning: {text}" for text in report.warnings), report.verdict])
+
+
+def _measured_speeds(config: Config) -> list[str]:
+    """Name the measured speeds of measured positions, which a driver often derives from those."""
+    measured, pairs = config.signals.measured, velocity_of(config).items()
+    speeds = [v for q, v in pairs if q in measured and v is not None and v in measured]
+    names = [config.signals.states[v] for v in speeds]
+    return names if len(names) < 3 else ["the speeds"]
 
 
 def _pairs(values: np.ndarray, names: Any) -> str:

@@ -97,11 +97,7 @@ def report_runs(args: argparse.Namespace, runs: Sequence[SimulationResult]) -> i
     if args.json:
         print_json({"runs": summaries})
     else:
-        names = runs[0].config.signals
-        signals = [*names.states, *(f"u{i + 1}" for i in range(names.inputs))]
-        titles = ["peak |u|", "time to 2 %", "time to 0.1 %", "error from T on"]
-        columns = [["", *(f"RMS {name}" for name in signals), *titles], *map(_column, summaries)]
-        print_table(list(zip(*columns)))
+        print_table(_table(runs[0].config, summaries))
     for path, run in zip(csv_paths(args, [run.config for run in runs]), runs):
         run.trace.write(path)
         print(f"Wrote {path}", file=sys.stderr)
@@ -116,13 +112,26 @@ def report_runs(args: argparse.Namespace, runs: Sequence[SimulationResult]) -> i
     return 1 if failed else 0
 
 
-def _column(summary: Mapping[str, Any]) -> list[str]:
-    sizes = [*summary["rms_x"], *summary["rms_u"], max(summary["peak_u"])]
+def _table(config: Config, summaries: Sequence[Mapping[str, Any]]) -> list[tuple[str, ...]]:
+    """Return the rows, with a column for each law. A trajectory has no step that could settle."""
+    from mfr_controller.config.waypoints import Route
+
+    signals = [*config.signals.states, *(f"u{i + 1}" for i in range(config.signals.inputs))]
+    steps = not isinstance(config.scenario.reference, Route)
+    titles = ["time to 2 %", "time to 0.1 %", "error from T on"] if steps else ["largest error"]
+    columns = [["", *(f"RMS {name}" for name in signals), "peak |u|", *titles]]
+    for summary in summaries:
+        sizes = [*summary["rms_x"], *summary["rms_u"], max(summary["peak_u"])]
+        cells = [f"{size:.4f}" if 1e-3 < size < 1e6 else f"{size:.2e}" for size in sizes]
+        cells += _settling(summary) if steps else [f"{summary['largest_error']:.2e}"]
+        columns.append([summary["law"], *cells])
+    return list(zip(*columns))
+
+
+def _settling(summary: Mapping[str, Any]) -> list[str]:
     times = [summary["settling_time_2_percent"], summary["settling_time_0_1_percent"]]
     error = summary["error_from_window"]
     return [
-        summary["law"],
-        *(f"{size:.4f}" if 1e-3 < size < 1e6 else f"{size:.2e}" for size in sizes),
         *("never" if time is None else f"{time:.4g} s" for time in times),
         "-" if error is None else f"{error:.1e}",
     ]

@@ -12,6 +12,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import SubscriptionEventCallbacks  # its own module was renamed after Humble
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -109,7 +110,7 @@ class CommandNode(LifecycleNode):
         self._encoder = CommandEncoder(setup.signals.inputs, scalar=setup.signals.scalar_commands)
         self._scale = None if (setup.signals.scale == 1).all() else setup.signals.scale
         self._in_force = self.advertise(String, "parameters", topics.LATCHED)
-        self.diagnostics = Diagnostics(self, self._commands.topic_name)
+        self._diagnostics = Diagnostics(self, self._commands.topic_name)
         queue = QoSProfile(depth=STATE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         kind, topic = topics.state_type(setup), setup.signals.state_topic
         self._states = self.subscribe(kind, topic, self._on_state, queue, info=True, raw=True)
@@ -135,9 +136,13 @@ class CommandNode(LifecycleNode):
         *,
         info: bool = False,
         overridable: bool = True,
+        quiet: bool = False,
         raw: bool = False,
     ) -> Any:
-        """With `info`, the callback also gets the middleware's facts about each message."""
+        """With `info`, the callback also gets the middleware's facts about each message.
+
+        With `quiet`, ROS does not warn of a publisher whose quality of service does not match.
+        """
         options = topics.OVERRIDABLE if overridable else None
         create = partial(
             self.create_subscription,
@@ -146,6 +151,7 @@ class CommandNode(LifecycleNode):
             qos_profile=qos,
             qos_overriding_options=options,
             raw=raw,
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=not quiet),
         )
         if info:
             subscription = subscribe_with_info(create, callback, self._group)
@@ -190,7 +196,11 @@ class CommandNode(LifecycleNode):
             waiting = ""
         if waiting:
             self.get_logger().info(waiting, throttle_duration_sec=5)
-        self.diagnostics.publish(waiting, self.figures())
+        self._diagnostics.publish(waiting, self.concern(), self.figures())
+
+    def concern(self) -> str:
+        """Return what a subclass has to warn of in the diagnostics, if anything."""
+        return ""
 
     def figures(self) -> dict[str, Any]:
         """Return what a subclass adds to the diagnostics."""

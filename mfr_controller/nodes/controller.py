@@ -35,7 +35,7 @@ class MfrNode(CommandNode):
         self.values |= self.FIXED
         self._approved: Approved | None = None
         self.begin()
-        self._retuning = Retuning(self)
+        Retuning(self)  # it lives on in the callbacks of the parameter services
 
     def prepare(self) -> tuple[CommandSource, Setup]:
         if self._approved is None or self._approved.values != self.values:
@@ -48,9 +48,9 @@ class MfrNode(CommandNode):
     def connect(self, setup: Setup) -> None:
         self.adapter = TrajectoryAdapter(self.supervisor, self._control, self.warn)
         super().connect(setup)
-        self._references = OrderInbox(
-            self, Float64MultiArray, "reference", self._on_reference, RELIABLE
-        )
+        references = OrderInbox(self, "reference", self._on_reference, self._warn_of_late_reference)
+        self.subscribe(Float64MultiArray, "reference", references.take, RELIABLE, info=True)
+        self.every(references.PERIOD, references.look_for_publishers)
         self._telemetry = Telemetry(self, setup)
         self.settled = SettledTopic(self, setup.dt, self._is_settled)
         self._trajectories = TrajectoryPorts(self, self.adapter)
@@ -93,7 +93,11 @@ class MfrNode(CommandNode):
             figures["last trajectory"] = outcome
         return figures
 
+    def concern(self) -> str:
+        return self._trajectories.concern
+
     def report(self) -> None:
+        self._trajectories.revive()
         super().report()
         self._telemetry.count_listeners()
 
@@ -114,6 +118,10 @@ class MfrNode(CommandNode):
             self._trajectories.look_for_recorder()
             self.send(self.adapter.reference(message, time.monotonic()))
             self.settled.update()
+
+    def _warn_of_late_reference(self, text: str) -> None:
+        if self.active:
+            self.supervisor.warn("late reference", text, time.monotonic())
 
 
 class LqrNode(MfrNode):

@@ -20,8 +20,8 @@ class EnabledTopic:
 
     def __init__(self, node: Any, callback: Callable[[bool], None]) -> None:
         self._node, self._hear = node, lambda message: callback(message.data)
-        self._topic = node.subscribe(Bool, "enabled", self._hear, topics.RELIABLE).topic_name
-        self._subscribed = [topics.RELIABLE]
+        first = node.subscribe(Bool, "enabled", self._hear, topics.RELIABLE, quiet=True)
+        self._topic, self._subscribed = first.topic_name, {_kind(first.qos_profile)}
         node.every(0.1, self._match_publishers)
 
     def _match_publishers(self) -> None:
@@ -33,6 +33,12 @@ class EnabledTopic:
                 qos = topics.HEAR_ALL
             elif offered.durability == DurabilityPolicy.TRANSIENT_LOCAL:
                 qos = topics.LATCHED
-            if qos not in self._subscribed:
-                self._subscribed.append(qos)
-                self._node.subscribe(Bool, "enabled", self._hear, qos, overridable=False)
+            if _kind(qos) not in self._subscribed:
+                self._subscribed.add(_kind(qos))
+                self._node.subscribe(
+                    Bool, "enabled", self._hear, qos, overridable=False, quiet=True
+                )
+
+
+def _kind(qos: Any) -> tuple[Any, Any]:
+    return qos.reliability, qos.durability

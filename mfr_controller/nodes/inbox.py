@@ -43,18 +43,19 @@ class StateInbox:
         """
         newest: dict[Hashable, tuple[StateMessage, float]] = {}
         began = time.monotonic()
-        age = self._file(newest, state, info, began)
+        age = self._keep(newest, state, info, began)
         for _ in range(100 * STATE_DEPTH):  # bounded, so that a flood cannot hold the node
             if taken := self._handle.take_message(self._kind, True):
                 if queued := self.decode(taken[0]):
-                    age = self._file(newest, queued, taken[1], time.monotonic())
+                    age = self._keep(newest, queued, taken[1], time.monotonic())
             elif age > self._late and time.monotonic() - began < min(self._late, _LONGEST_WAIT):
                 time.sleep(0.001)  # after a stall, newer ones may still be in the socket
             else:
                 break
         return newest.values()
 
-    def _file(self, newest: dict[Any, Any], state: StateMessage, info: Any, now: float) -> float:
+    def _keep(self, newest: dict[Any, Any], state: StateMessage, info: Any, now: float) -> float:
+        """Put a message last in `newest`, in place of its sender's older one. Return its age."""
         sender, delay = (_sender(info), state.shape), _delay(info)
         if (lateness := self._senders.get(sender)) is None:
             if len(self._senders) >= _MOST_SENDERS:
@@ -68,38 +69,40 @@ class StateInbox:
 
 
 class OrderInbox:
-    """Passes on references or trajectories, and drops with a warning those that come late."""
+    """Passes on references or trajectories, and drops with a warning those that come late.
+
+    `take` is the subscription's callback. Call `look_for_publishers` every `PERIOD` seconds.
+    `transit` gives the seconds that a message may take because of its size.
+    """
+
+    PERIOD = 0.1
 
     def __init__(
         self,
         node: Any,
-        kind: Any,
         topic: str,
         callback: Callable[[Any], None],
-        qos: Any,
-        *,
-        raw: bool = False,
+        warn: Callable[[str], None],
+        transit: Callable[[Any], float] = lambda _: 0.0,
     ) -> None:
-        self._node, self._callback, self._lateness = node, callback, OrderLateness(time.monotonic())
-        subscription = node.subscribe(kind, topic, self._on_message, qos, info=True, raw=raw)
-        self._topic = subscription.topic_name
-        node.every(0.1, self._look_for_publishers)
+        self._node, self._topic = node, node.resolve_topic_name(topic)
+        self._callback, self._warn, self._transit = callback, warn, transit
+        self._lateness = OrderLateness(time.monotonic())
 
-    def _look_for_publishers(self) -> None:
+    def look_for_publishers(self) -> None:
         if not self._node.count_publishers(self._topic):
             self._lateness.deserted(time.monotonic())
 
-    def _on_message(self, message: Any, info: Any) -> None:
-        now = time.monotonic()
-        age = self._lateness.age(_delay(info), now, _sender(info))
+    def take(self, message: Any, info: Any) -> None:
+        delay = _delay(info)
+        delay -= min(self._transit(message), max(delay, 0.0))
+        age = self._lateness.age(delay, time.monotonic(), _sender(info))
         if age <= OLDEST_ORDER or ((tag := read_tag(message)) and tag.lockstep):
             self._callback(message)
-        elif self._node.active:
-            self._node.supervisor.warn(
-                f"late {self._topic}",
+        else:
+            self._warn(
                 f"Dropped a message on {self._topic} that came {age:.2g} s late. "
-                "Send it again, and check the link and the clocks of the two hosts.",
-                now,
+                "Send it again, and check the link and the clocks of the two hosts."
             )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 from collections.abc import Callable
@@ -51,7 +52,8 @@ def move(name: str | None, values: Array, *, relative: bool, timeout: float) -> 
 
 class _Mover(Node):
     def __init__(self, context: Any) -> None:
-        super().__init__(f"mfr_move_{os.getpid()}", context=context, start_parameter_services=False)
+        name = f"_mfr_move_{os.getpid()}"  # hidden, or ROS's tools would wait for its services
+        super().__init__(name, context=context, start_parameter_services=False)
         self._spinner = SingleThreadedExecutor(context=context)
         self._spinner.add_node(self)
         self._target: Any = None  # the newest message on each of the two plot topics
@@ -104,20 +106,27 @@ class _Mover(Node):
         self._warning, sent = "", time.monotonic()
         self._publisher.publish(topics.reference_message(goal, None))
 
+        arrived = math.inf  # when the controller's target was first seen at the goal
+
         def taken() -> bool:
             return np.allclose(self._target.position, goal, rtol=1e-9, atol=1e-12)
 
         def at_rest() -> bool:
-            # A report of rest from before the reference says nothing, unless no other follows.
-            fresh = self._changed > sent or self._heard - sent > _CROSSING
-            return bool(self._settled) and fresh
+            # A report of rest from before that says nothing, unless no other follows.
+            fresh = self._changed > arrived or self._heard - arrived > _CROSSING
+            return bool(self._settled) and fresh and taken()
 
         def over() -> bool:
+            nonlocal arrived
+            if taken():
+                arrived = min(arrived, self._heard)
+            elif self._settled and self._heard - max(sent, self._changed) > _SILENCE:
+                return True  # it rests somewhere else
             refused = self._warning.startswith("Dropped a reference")
             return refused or at_rest() or time.monotonic() - self._heard > _SILENCE
 
         ended = self._until(over, timeout)
-        if at_rest() and self._until(taken, _CROSSING):
+        if at_rest():
             errors = self._errors().tolist()
             return Moved(max(self._changed - sent, 0.0), states, goal.tolist(), errors)
         raise MfrError(f"{self._failure(goal, timeout, ended=ended)} {self._warning}".strip())

@@ -32,6 +32,7 @@ from mfr_controller.simulation.references import TRAJECTORY_STEP, ReferenceSched
 
 _RESEND_AFTER = 0.25  # seconds; what is published before discovery is complete is lost
 _FREE_PATIENCE = 10.0  # seconds that a free-running plant waits for a controller
+_RESTARTED = 1.0  # seconds without a command, after which the controller may be a new one
 _SETTLE = 0.5  # seconds from seeing a subscriber until it has surely seen us
 
 
@@ -61,6 +62,7 @@ class PlantNode(Node):
             topics.state_type(setup), setup.signals.state_topic, deep
         )
         self._outputs = [self._states]
+        self._taken = False  # whether the controller's journal shows that it has our setpoint
         self._overruled = False  # whether someone else has told the controller where to go
         if self._references.waypoints is not None:
             self._outputs.append(self.create_publisher(JointTrajectory, "joint_trajectory", deep))
@@ -117,7 +119,7 @@ class PlantNode(Node):
             self._reported = now
             self.get_logger().info(f"Step {plant.index} of {len(plant.times)}.")
             if self._references.waypoints is None and not (
-                self._scenario.lockstep or plant.finished or self._overruled
+                self._scenario.lockstep or plant.finished or self._taken or self._overruled
             ):
                 self._publish_reference(again=True)  # for a controller that joins or restarts
         elif now - self._reported > 5:
@@ -135,10 +137,11 @@ class PlantNode(Node):
         return heard or (not self._scenario.lockstep and now - self._born > _FREE_PATIENCE)
 
     def _on_journal(self, message: Any) -> None:
-        """Stop repeating a setpoint once another has been taken, or it would undo that one."""
+        """Stop repeating the setpoint once any has been taken, or it could undo a user's."""
         if (entry := read_entry(message.data)) is not None:
             ours = self._references.values[self._references.due].tolist()
             self._overruled |= entry.kind != "reference" or entry.rows[0] not in ours
+            self._taken = True
 
     def _on_command(self, message: Any) -> None:
         setup, now = self._setup, time.monotonic()
@@ -156,6 +159,8 @@ class PlantNode(Node):
             return  # a safe command, or a repeated answer
         if self._began is None:
             self._began, self._due = now, math.inf
+        if now - self._commanded > _RESTARTED:
+            self._taken = False
         self._command, self._commanded = command / setup.signals.scale, now
         if lockstep and self._advance():
             self._due = self._began + self._plant.index * self._period

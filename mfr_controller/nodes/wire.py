@@ -17,6 +17,7 @@ from mfr_controller.runtime.tags import Tag, parse_tag
 
 _HEADER = b"\0\1\0\0"
 _MOST_TEMPLATES = 64
+_CONSTANTS, _VARIABLES = 0, 1  # the two formats of a layout
 
 
 class StateDecoder:
@@ -37,7 +38,8 @@ class StateDecoder:
             return None
         state = StateMessage.of(message)
         template = _Template(message, state.shape, len(data))
-        # A template that does not fit, as for a big-endian sender, is not kept. NaN != NaN.
+        # A template that does not fit, as for a big-endian sender, is not kept.
+        # The two are compared by repr, since NaN != NaN.
         if template.size and repr(template.read(data)) == repr(state):
             self._templates = [template, *self._templates[: _MOST_TEMPLATES - 1]]
         return state
@@ -90,27 +92,32 @@ class _Layout:
         self.expected: list[Any] = [_HEADER[:2]]
 
     def length(self, count: int) -> None:
-        self._add("I", 4, 0)
-        self.expected.append(count)
+        self._constant("I", 4, count)
 
     def name(self, text: str) -> None:
         self.length(len(data := text.encode() + b"\0"))
-        self._add(f"{len(data)}s", 1, 0)
-        self.expected.append(data)
+        self._constant(f"{len(data)}s", 1, data)
 
     def label(self, text: str) -> None:
+        """Add a string of constant length, whose text is a variable."""
         self.length((size := len(text.encode())) + 1)
-        self.variable(f"{size}sx", 1)
+        self.variable(f"{size}s", 1)
+        self._constant("B", 1, 0)
 
     def variable(self, code: str, alignment: int = 4) -> None:
-        self._add(code, alignment, 1)
+        self._add(code, alignment, _VARIABLES)
 
     def ignored(self, code: str) -> None:
         self._add(code, 4, None)
 
+    def _constant(self, code: str, alignment: int, value: Any) -> None:
+        self._add(code, alignment, _CONSTANTS)
+        self.expected.append(value)
+
     def _add(self, code: str, alignment: int, reader: int | None) -> None:
+        """Add a field to the format `reader`. The other format skips its bytes."""
         padding, size = -(self.size - len(_HEADER)) % alignment, calcsize(f"<{code}")
-        for i in (0, 1):
+        for i in (_CONSTANTS, _VARIABLES):
             self.formats[i] += f"{padding}x" + (code if i == reader else f"{size}x")
         self.size += padding + size
 

@@ -105,3 +105,23 @@ def test_the_version_is_that_of_the_package(capsys):
     root, version = Path(__file__).resolve().parents[2], capsys.readouterr().out.split()[1]
     assert f"<version>{version}</version>" in (root / "package.xml").read_text()
     assert f'version="{version}"' in (root / "setup.py").read_text()
+
+
+def test_a_trajectory_gets_its_largest_error_in_place_of_a_steps_settling_times(capsys):
+    arguments = ["simulate", "servo_trajectory", "--set", "simulation.duration=1"]
+    assert main(arguments) == 0
+    table = capsys.readouterr().out
+    assert "time to" not in table and float(table.split("largest error")[1]) < 1e-4
+
+
+def test_the_check_says_when_its_margins_rest_on_a_speed_without_lag(capsys):
+    for measured, said in (("motor/position, motor/velocity", True), ("motor/position", False)):
+        assert main(["check", "servo", "--set", f"model.measured={measured}"]) == 0
+        assert ("assume no lag in motor/velocity" in capsys.readouterr().out) == said
+
+
+def test_a_remedy_for_two_failures_is_given_once(capsys):
+    changes = ["controller.dt=0.02", "controller.window=0.06", "simulation.noise=0.02, 3"]
+    assert main(["check", "servo", *(f"--set={change}" for change in changes)]) == 1
+    verdict = capsys.readouterr().out.splitlines()[-1]
+    assert ", and " in verdict and verdict.count("Lengthen controller.window.") == 1

@@ -1,6 +1,10 @@
+import os
 from importlib.util import find_spec
 
 import pytest
+
+# Over a hundred processes start here, and each would compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def _ros(folder):

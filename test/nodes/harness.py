@@ -28,8 +28,16 @@ PATIENCE = float(os.environ.get("MFR_PATIENCE", 90))  # seconds; only a failing 
 def children(pid, named=""):
     """Return the children of a process that have this text in their command line."""
     files = Path(f"/proc/{pid}/task").glob("*/children")
-    found = [int(child) for file in files for child in file.read_text().split()]
-    return [child for child in found if named in Path(f"/proc/{child}/cmdline").read_text()]
+    found = [int(child) for file in files for child in _read(file).split()]
+    return [child for child in found if named in _read(Path(f"/proc/{child}/cmdline"))]
+
+
+def _read(file):
+    """A thread or a process may end between being listed and being read."""
+    try:
+        return file.read_text()
+    except OSError:
+        return ""
 
 
 def _state_of(pid):

@@ -1,5 +1,6 @@
 """One node on one joint: what it hears from the driver and the user, and what it tells them."""
 
+import json
 import math
 import re
 import time
@@ -32,7 +33,7 @@ def joint(started):
 
 
 @pytest.mark.parametrize("qos", [RELIABLE, HEAR_ALL, LATCHED], ids=["reliable", "lossy", "latched"])
-def test_a_driver_that_was_off_gets_no_kick_when_it_comes_back(shared_ros, joint, qos):
+def test_a_driver_that_was_off_gets_no_kick_when_it_comes_back(shared_ros, node, joint, qos):
     enabled = shared_ros.node.create_publisher(Bool, "enabled", qos)
 
     def switch(on, shown):
@@ -54,6 +55,7 @@ def test_a_driver_that_was_off_gets_no_kick_when_it_comes_back(shared_ros, joint
     switch(True, "Running")
     assert joint.run(1)[:, 0, 0] == pytest.approx(1.02)
     assert max(abs(message.data[0]) for message in joint.heard) < 1e-6
+    assert "incompatible QoS" not in node.output
     shared_ros.node.destroy_publisher(enabled)
 
 
@@ -105,6 +107,22 @@ def test_the_manual_lists_every_topic_and_figure(shared_ros, joint):
     names -= {"diagnostics", "/rosout", "/parameter_events", "~/transition_event"}
     assert "commands" in names
     assert [name for name in [*names, *figures] if f"`{name}`" not in manual] == []
+
+
+def test_topics_services_and_diagnostics_keep_their_released_names_and_types(shared_ros, joint):
+    surface = json.loads((ROOT / "test/stored/release_420673b/surface.json").read_text())
+    assert set(surface["diagnostics"]) <= set(shared_ros.diagnosis("Running", joint.step))
+    graph, space = shared_ros.node, shared_ros.space
+    for kind, listings in (
+        ("topics", ["publisher", "subscriber"]),
+        ("services", ["service"]),
+    ):
+        ends = [
+            getattr(graph, f"get_{end}_names_and_types_by_node")("mfr_node", space)
+            for end in listings
+        ]
+        found = {(name, types[0]) for listing in ends for name, types in listing}
+        assert {(f"{space}/{name}", type_) for name, type_ in surface[kind].items()} <= found
 
 
 def test_only_the_newest_command_is_kept_for_sending_after_a_cut_link(shared_ros, node):

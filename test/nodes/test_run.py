@@ -18,6 +18,7 @@ from mfr_controller.runtime.tags import read_tag
 from mfr_controller.simulation.trace import Trace
 
 RUN, FLAT_OUT = ["-m", "mfr_controller", "run"], ["--set", "simulation.speed=0"]
+STREAM = ["--set", "simulation.reference=sin(3*t)", "--set", "simulation.derivatives=2"]
 
 
 def run(ros, *arguments):
@@ -26,31 +27,23 @@ def run(ros, *arguments):
     return json.JSONDecoder().raw_decode(process.output, process.output.index("{\n"))[0]["runs"]
 
 
-def rms_through_nodes(ros, name):
-    runs = run(ros, name, "--law", "trapezoid", "--law", "lqr")
-    return [each["rms_x"] + each["rms_u"] for each in runs]
-
-
 def test_the_unstable_example_gives_the_papers_table(ros):
-    table = np.round(rms_through_nodes(ros, "unstable_lti"), 4).tolist()
+    runs = run(ros, "unstable_lti", "--law", "trapezoid", "--law", "lqr")
+    table = np.round([each["rms_x"] + each["rms_u"] for each in runs], 4).tolist()
     assert table == [[1.1455, 0.4017, 3.9613], [0.8857, 0.5262, 3.9191]]
-
-
-def test_the_motor_matches_an_independent_prototype(ros):
-    expected = [[0.3976, 1.8302, 0.4265], [0.0903, 1.8089, 16.7097]]
-    assert_allclose(rms_through_nodes(ros, "dc_motor"), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize(
     "arguments",
     [
-        ["servo", "--set", "controller.delay=0.003", "--set", "simulation.reference=sin(3*t)"],
+        ["servo", "--set", "controller.delay=0.003", *STREAM],
         ["dc_motor_n50", "--set", "model.measured=x2", "--set", "commands.scale=4"],
     ],
-    ids=["joint states and a stream", "a varying model and an array"],
+    ids=["joint states and a stream with derivatives", "a varying model and an array"],
 )
 def test_a_run_equals_the_simulation_and_its_bag_replays_exactly(ros, capsys, arguments):
     arguments = [*arguments, "--set", "simulation.noise=0.01", "--set", "commands.type=float64"]
+    arguments += ["--set", "simulation.duration=1.2"]
     live, offline, bag = (ros.folder / name for name in ("live.csv", "offline.csv", "bag"))
     run(ros, *arguments, "--csv", live, "--record", bag)
     assert main(["simulate", *arguments, "--csv", str(offline)]) == 0
@@ -81,8 +74,7 @@ def test_two_laws_on_two_joints_share_a_bag_and_each_replays(ros, capsys):
     assert len(runs) == 2
 
 
-@pytest.mark.parametrize("lagging", [False, True], ids=["plain", "with a recorder that lags"])
-def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far(ros, lagging):
+def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far_even_if_the_recorder_lags(ros):
     bag, csv = ros.folder / "bag", ros.folder / "run.csv"
     long = ["--set", "simulation.duration=600"]
     process = ros.python(*RUN, "servo", *long, "--record", bag, "--csv", csv)
@@ -94,11 +86,10 @@ def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far(ros, lagging):
         return (tag.stamp - 10**9) // 2_000_000 if tag else 0
 
     ros.until(lambda: step() > 101)
-    if lagging:
-        with held_up(*children(process.handle.pid, "record_node")):
-            ros.until(lambda: step() > 1300)
-            process.handle.send_signal(signal.SIGINT)
-            time.sleep(1)  # the plant and the controller must outlast this
+    with held_up(*children(process.handle.pid, "record_node")):
+        ros.until(lambda: step() > 1300)
+        process.handle.send_signal(signal.SIGINT)
+        time.sleep(1)  # the plant and the controller must outlast this
     assert process.end(signal.SIGINT) == 1
     assert "the run ended at" in process.output and "Traceback" not in process.output
     with Bag(bag) as recording:

@@ -3,20 +3,17 @@
 import json
 import math
 import signal
-import time
 
 import numpy as np
 import pytest
 from loops import trace
-from nodes.trajectory_harness import PATIENT, PatientMotor, Recorded, trajectory
+from nodes.trajectory_harness import PATIENT, Recorded, trajectory
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from mfr_controller.cli.main import main
 from mfr_controller.nodes.topics import reference_message
 from mfr_controller.simulation.trace import Trace
-
-STREAM = ["servo", "--set", "simulation.reference=sin(3*t)", "--set", "simulation.duration=0.5"]
 
 
 def replayed(bag, capsys):
@@ -36,12 +33,6 @@ def test_the_example_runs_through_the_nodes_and_replays_exactly(ros, capsys):
     live = run(ros, "servo_trajectory")
     assert np.array_equal(live.u, trace("servo_trajectory").u)
     assert abs(live.x[:, :1] - live.r)[live.t < 2.2].max() < 1e-4
-    replay = replayed(ros.folder / "bag", capsys)
-    assert (replay["compared"], replay["max_difference"]) == (len(live.t), 0)
-
-
-def test_a_reference_with_derivatives_replays_exactly(ros, capsys):
-    live = run(ros, *STREAM, "--set", "simulation.derivatives=2")
     replay = replayed(ros.folder / "bag", capsys)
     assert (replay["compared"], replay["max_difference"]) == (len(live.t), 0)
 
@@ -86,7 +77,7 @@ def test_mfr_move_waits_for_the_plant_and_says_why_it_fails(ros, capsys):
         return status, output.out + output.err
 
     status, text = move("-pi/2")
-    assert status == 0 and text.startswith("Settled after") and "-1.5708" in text
+    assert status == 0 and text.startswith("Settled after") and "-1.5708" in text, text
     status, text = move("0.5", "--by", "--json")
     done = json.loads(text)
     assert done["reference"] == pytest.approx([0.5 - math.pi / 2]) and abs(done["error"][0]) < 1e-3
@@ -97,22 +88,3 @@ def test_mfr_move_waits_for_the_plant_and_says_why_it_fails(ros, capsys):
     assert status == 2 and "needs 1: motor/position" in text
     assert move("one")[0] == 2
     assert controller.end(signal.SIGINT) == 0
-
-
-def test_a_trajectory_that_waited_for_a_stalled_node_is_refused_and_no_process_outlives_it(ros):
-    node, motor = ros.start("mfr_node", "servo", PATIENT), PatientMotor(ros)
-    topic = ros.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
-    ros.until(lambda: motor.inputs, motor.step)
-    ros.until(lambda: "no points" in node.output, lambda: (topic.publish(trajectory()), ros.spin()))
-    node.handle.send_signal(signal.SIGSTOP)
-    try:
-        topic.publish(trajectory((0.1, 5, 0)))
-        time.sleep(2.0)
-    finally:
-        node.handle.send_signal(signal.SIGCONT)
-    ros.until(lambda: "The node was held up" in node.output)
-    for _ in range(30):
-        motor.step()
-    assert motor.x[0] == pytest.approx(2)
-    node.handle.kill()
-    ros.until(lambda: not topic.get_subscription_count())

@@ -73,6 +73,27 @@ def test_a_big_endian_sender_is_understood_and_a_cut_message_is_refused():
     assert decoder.decode(little[:-4]) is None
 
 
+@pytest.mark.parametrize(
+    "message",
+    [
+        JointState(name=["a", "bb"], position=[1.0, 2.0], velocity=[3.0, 4.0]),
+        ArrayMessage(2)(np.array([1.0, 2.0]), Tag(5, True)),
+    ],
+    ids=["joints", "array"],
+)
+def test_a_template_takes_no_damaged_message_for_other_values_than_rclpy_does(message):
+    data, kind = serialize_message(message), type(message)
+    cut = [data[:end] for end in range(len(data))]
+    changed = [data[:i] + b"\7" + data[i + 1 :] for i in range(len(data))]
+    for damaged in cut + changed:
+        decoder = wire.StateDecoder(kind)
+        decoder.decode(data)
+        if (expected := wire.StateDecoder(kind).decode(damaged)) is not None:
+            assert repr(decoder.decode(damaged)) == repr(expected)
+        elif len(damaged) < len(data):
+            assert decoder.decode(damaged) is None
+
+
 @given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=7), st.lists(st.none() | TAGS))
 def test_a_command_is_the_message_that_rclpy_would_send(values, tags):
     command, encoder = np.array(values), wire.CommandEncoder(len(values), scalar=False)

@@ -77,10 +77,16 @@ def test_a_plain_array_is_a_state_and_diagnostics_count_what_is_not(ros):
     assert {"jitter (s)", "lost samples", "error estimate", "last fault"} <= set(figures)
 
 
-def test_the_plot_topics_are_stamped_and_named(ros):
-    ros.start("mfr_node", "servo", PATIENT)
-    motor = Motor(ros)
+@pytest.fixture(scope="module")
+def loaded(shared_ros):
+    shared_ros.start("mfr_node", "servo", PATIENT)
+    motor = Motor(shared_ros)
     motor.load = -2.0
+    return motor
+
+
+def test_the_plot_topics_are_stamped_and_named(shared_ros, loaded):
+    ros, motor = shared_ros, loaded
     motor.reach(1.0)
     plots = [
         ros.listen(JointState, f"mfr_node/plot/{n}") for n in ("reference", "error", "command")
@@ -93,10 +99,8 @@ def test_the_plot_topics_are_stamped_and_named(ros):
     assert plots[0][-1].header.stamp.sec > 0
 
 
-def test_retuning_under_load_has_no_bump_and_a_refusal_keeps_the_old_design(ros):
-    ros.start("mfr_node", "servo", PATIENT)
-    motor = Motor(ros)
-    motor.load = -2.0
+def test_retuning_under_load_has_no_bump_and_a_refusal_keeps_the_old_design(shared_ros, loaded):
+    ros, motor = shared_ros, loaded
     motor.reach(1.0)
     began = motor.steps
     for key, value, reason in [

@@ -31,8 +31,8 @@ def _judge(loop: LinearLoop, section: str, friction: Friction) -> Finding:
         keys = {f"{section}.friction": level, f"{section}.offset": offset}
         burden = " with ".join(f"{key} of {value:g}" for key, value in keys.items() if value)
         remedy = (
-            "Widen controller.u_max and controller.u_min if the drive allows it, or check that "
-            f"{' and '.join(key for key in keys if keys[key])} is in the input's units."
+            "Widen controller.u_max and controller.u_min if the drive allows it, or check the "
+            f"units of {' and '.join(key for key in keys if keys[key])}: they are the input's."
         )
         if below[i] >= 0 >= above[i]:
             failures.append(Failure(f"{span} cannot move the plant against {burden}", remedy))

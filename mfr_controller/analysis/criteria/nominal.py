@@ -145,7 +145,9 @@ def judge_noise(loop: LinearLoop) -> Finding | None:
         lines=[("Stated noise", ", ".join(f"{v:.3g} RMS in u{k + 1}" for k, v in enumerate(rms)))],
         data={"input_noise": rms.tolist()},
         failures=[Failure(effect, remedy)] if shares[i] > MOST_NOISE_SHARE else [],
-        warnings=[f"The input is noisy: {effect}."] if shares[i] > NOISY_SHARE else [],
+        warnings=[f"The input is noisy: {effect}."]
+        if NOISY_SHARE < shares[i] <= MOST_NOISE_SHARE
+        else [],
     )
 
 

@@ -16,12 +16,15 @@ class Diagnostics:
         self._publisher = node.advertise(DiagnosticArray, "/diagnostics", RELIABLE)
         self._conflict = ""
 
-    def publish(self, waiting: str, extra: Mapping[str, Any]) -> None:
-        """`waiting` says what control waits for, if anything. `extra` has further figures."""
+    def publish(self, waiting: str, concern: str, extra: Mapping[str, Any]) -> None:
+        """`waiting` says what control waits for, and `concern` what else is wrong, if anything.
+
+        `extra` has further figures.
+        """
         node, supervisor = self._node, self._node.supervisor
         rivals = ", ".join(self._other_publishers())
         self._warn_of(rivals if node.active else "")
-        level, text = self._summary(waiting)
+        level, text = self._summary(waiting, f"{self._conflict} {concern}".strip())
         figures = {**_figures(supervisor, node.active), "other publishers": rivals or "none"}
         joints = dict.fromkeys(joint for joint, _ in supervisor.setup.signals.joints)
         status = DiagnosticStatus(
@@ -35,7 +38,7 @@ class Diagnostics:
         message.header.stamp = node.get_clock().now().to_msg()
         self._publisher.publish(message)
 
-    def _summary(self, waiting: str) -> tuple[Any, str]:
+    def _summary(self, waiting: str, concerns: str) -> tuple[Any, str]:
         supervisor = self._node.supervisor
         if not self._node.active:
             return DiagnosticStatus.OK, "Inactive."
@@ -47,9 +50,9 @@ class Diagnostics:
         elif supervisor.source.saturated:
             level, text = DiagnosticStatus.WARN, "Saturated."
         else:
-            level = DiagnosticStatus.WARN if self._conflict else DiagnosticStatus.OK
+            level = DiagnosticStatus.WARN if concerns else DiagnosticStatus.OK
             text = "Running."
-        return level, f"{text} {self._conflict}".strip()
+        return level, f"{text} {concerns}".strip()
 
     def _other_publishers(self) -> list[str]:
         names = sorted(

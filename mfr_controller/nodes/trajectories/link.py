@@ -6,7 +6,7 @@ import json
 import socket
 import struct
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
@@ -17,14 +17,16 @@ _SIZES = struct.Struct("=QQ")  # of a letter's JSON, and of the bytes that follo
 _SLOWEST = 5e6  # bytes per second
 
 
-def transit_time(size: int) -> float:
+def transit_time(data: Sized) -> float:
     """Return the seconds by which a large message may be later than a small one."""
+    size = len(data)
     return size / _SLOWEST if size > _SLOWEST / 10 else 0.0
 
 
 class Link:
     """Threads do the reading and the writing, so that neither end ever waits for the other.
 
+    A letter is a small dictionary with a "kind", and a trajectory's bytes may follow it.
     `receive` is called on the reading thread with each letter and its bytes, and at last with None.
     """
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import socket
 import subprocess
-import sys
 import time
+from collections import deque
 from typing import Any
 
 from rclpy.qos import QoSProfile
@@ -13,13 +14,20 @@ from std_msgs.msg import String
 
 from mfr_controller.nodes.recorder.settings import DEEP
 from mfr_controller.nodes.trajectories.link import Link, transit_time
+from mfr_controller.runtime.helper_process import start_helper
 from mfr_controller.runtime.journal import Entry
 from mfr_controller.runtime.lateness import OLDEST_ORDER
 from mfr_controller.runtime.trajectory_adapter import TrajectoryAdapter
 from mfr_controller.runtime.trajectory_desk import GoalDesk
 
 _SERVER = "mfr_controller.nodes.trajectories.server"
-_TOPICS = ("joint_trajectory", "~/follow_joint_trajectory", "journal/goals")
+_TOPICS = {
+    "topic": "joint_trajectory",
+    "action": "~/follow_joint_trajectory",
+    "record": "journal/goals",
+}
+_MOST_STARTS = 4  # a server that ends this often is not started again
+_GIVEN_UP = "No trajectories are received, since their process keeps ending. See the node's log."
 _SLICE = 2e-4  # seconds of reading, after which waiting samples have their turn
 _FAREWELL = 2.0  # seconds that the server has to deliver its last results
 
@@ -34,6 +42,9 @@ class TrajectoryPorts:
         clock = node.get_clock()
         self._desk = GoalDesk(adapter, self._send, lambda: clock.now().nanoseconds)
         self._process: subprocess.Popen[bytes] | None = None
+        self._letters: deque[tuple[Any, Any]] = deque()
+        self._starts, self._lost = 0, False
+        self.concern = ""  # for the diagnostics
         if adapter.follower.config.trajectory.joints:
             self._start_server()
 
@@ -50,6 +61,19 @@ class TrajectoryPorts:
         """Call this before an order, so that the journal is written only if it is heard."""
         self._adapter.journal = self._write if self._journal.get_subscription_count() else None
 
+    def revive(self) -> None:
+        """Call this once a second. It replaces a server that has ended."""
+        if not self._lost or self.concern:
+            return
+        self._desk.cancel()  # a goal that was still being read when its server ended
+        if self._adapter.waiting or (self._process and self._process.poll() is None):
+            return
+        if self._starts < _MOST_STARTS:
+            self._start_server()
+        else:
+            self.concern = _GIVEN_UP
+            self._node.warn(_GIVEN_UP)
+
     def close(self) -> None:
         if self._closed:
             return
@@ -65,43 +89,62 @@ class TrajectoryPorts:
 
     def _start_server(self) -> None:
         node, (ours, theirs) = self._node, socket.socketpair()
-        names = [f"{node.get_name()}_trajectories", node.get_namespace()]
-        names += map(node.resolve_topic_name, _TOPICS)
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-m", _SERVER, str(theirs.fileno()), *names],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,  # Ctrl-C must not end it before it has aborted its goal
-            )
+        settings = {role: node.resolve_topic_name(name) for role, name in _TOPICS.items()}
+        prefix = f"qos_overrides.{settings['topic']}"
+        settings |= {
+            # The underscore hides it from ROS's tools, which would wait for its parameter services.
+            "name": f"_{node.get_name()}_trajectories",
+            "namespace": node.get_namespace(),
+            "overrides": {
+                f"{prefix}.{key}": parameter.value
+                for key, parameter in node.get_parameters_by_prefix(prefix).items()
+            },
+        }
+        self._starts, self._lost = self._starts + 1, False
         self._link = Link(ours, self._pass_letter)
+        with theirs:
+            try:
+                self._process = start_helper(
+                    _SERVER,
+                    "main",
+                    str(theirs.fileno()),
+                    json.dumps(settings),
+                    stdin=subprocess.DEVNULL,
+                    pass_fds=[theirs.fileno()],
+                )
+            except OSError as error:  # control goes on, and the link reports the server as ended
+                node.warn(f"The process that receives trajectories did not start: {error}.")
 
     def _send(self, letter: Any) -> None:
         self._link.send(letter)
 
     def _pass_letter(self, letter: Any, data: Any) -> None:
         """This runs on the link's thread, which can start before the node has its executor."""
+        self._letters.append((letter, data))  # Humble's executor runs the newest task first
         while not self._closed:
             if executor := self._node.executor:
-                executor.create_task(self._on_letter, letter, data)
+                executor.create_task(self._read_letter)
                 return
             time.sleep(0.05)
 
-    def _on_letter(self, letter: Any, data: Any) -> None:
+    def _read_letter(self) -> None:
+        letter, data = self._letters.popleft()
         if self._closed:
             return
         node, now = self._node, time.monotonic()
         self.look_for_recorder()
         if letter is None:  # nobody could cancel a goal any more
             self._desk.cancel()
-            node.warn("The process that receives trajectories has ended. Restart the node.")
+            self._link.close()
+            self._lost = True
+            node.warn("The process that receives trajectories has ended, and with it any goal.")
         elif letter["kind"] == "warning":
             node.supervisor.warn(letter["text"][:20], letter["text"], now)
         elif letter["kind"] == "cancel":
             self._desk.take(letter, data, now)
         elif not node.active:
             self._desk.refuse(letter, "The controller is not active.", now)
-        elif (late := now - letter["received"]) > OLDEST_ORDER + transit_time(len(data)):
+        elif (late := now - letter["received"]) > OLDEST_ORDER + transit_time(data):
             self._desk.refuse(letter, f"The node was held up for {late:.2g} s. Send it again.", now)
         else:
             self._desk.take(letter, data, now)

@@ -7,36 +7,48 @@ sends the commands. This one only passes trajectories on, and the controller's a
 
 from __future__ import annotations
 
+import json
 import socket
-import sys
 import time
 from functools import partial
 from importlib.util import find_spec
-from types import SimpleNamespace
 from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from trajectory_msgs.msg import JointTrajectory
 
 from mfr_controller.nodes.distributions import subscribe_with_info
 from mfr_controller.nodes.inbox import OrderInbox
+from mfr_controller.nodes.topics import OVERRIDABLE, RELIABLE
 from mfr_controller.nodes.trajectories.link import Link, transit_time
 
 _LINGER = 0.3  # seconds in which the last results go out, once the controller has ended
 
 
 class TrajectoryServer(Node):
-    """`active`, `supervisor`, `subscribe` and `every` are what an OrderInbox asks of its node."""
+    """The topics have whole names, and `overrides` are the controller's qos_overrides."""
 
-    active = True
-
-    def __init__(self, end: socket.socket, name: str, space: str, *topics: str) -> None:
-        super().__init__(name, namespace=space, start_parameter_services=False)
-        topic, action, record = topics
+    def __init__(
+        self,
+        end: socket.socket,
+        *,
+        name: str,
+        namespace: str,
+        topic: str,
+        action: str,
+        record: str,
+        overrides: dict[str, Any],
+    ) -> None:
+        super().__init__(
+            name,
+            namespace=namespace,
+            start_parameter_services=False,
+            parameter_overrides=[Parameter(key, value=value) for key, value in overrides.items()],
+        )
         self.orphaned, self.action = False, None
         self._bell = self.create_guard_condition(self._on_bell)
         self._link = Link(end, self._on_letter)
@@ -44,22 +56,19 @@ class TrajectoryServer(Node):
             from mfr_controller.nodes.trajectories.action import ActionShell
 
             self.action = ActionShell(self, self._link, action, record)
-        self.supervisor = SimpleNamespace(warn=self._warn)
-        OrderInbox(self, JointTrajectory, topic, self._on_message, QoSProfile(depth=10), raw=True)
+        inbox = OrderInbox(self, topic, self._on_message, self._warn, transit_time)
+        create = partial(
+            self.create_subscription,
+            JointTrajectory,
+            topic,
+            qos_profile=RELIABLE,
+            qos_overriding_options=OVERRIDABLE,
+            raw=True,
+        )
+        subscribe_with_info(create, inbox.take, self.default_callback_group)
+        self.create_timer(inbox.PERIOD, inbox.look_for_publishers)
 
-    def subscribe(self, kind: Any, topic: str, callback: Any, qos: Any, **_: bool) -> Any:
-        def take(data: bytes, info: Any) -> None:
-            if (sent := info["source_timestamp"]) and (allowed := transit_time(len(data))):
-                sent = min(sent + round(allowed * 1e9), max(sent, time.time_ns()))
-            callback(data, {**info, "source_timestamp": sent})
-
-        create = partial(self.create_subscription, kind, topic, qos_profile=qos, raw=True)
-        return subscribe_with_info(create, take, self.default_callback_group)
-
-    def every(self, period: float, callback: Any) -> None:
-        self.create_timer(period, callback)
-
-    def _warn(self, kind: str, text: str, now: float) -> None:
+    def _warn(self, text: str) -> None:
         self._link.send({"kind": "warning", "text": text})
 
     def _on_message(self, data: bytes) -> None:
@@ -77,10 +86,10 @@ class TrajectoryServer(Node):
             self.action.read_letters()
 
 
-def main(descriptor: str, *names: str) -> None:
-    """Serve until the controller closes the socket, as it does however it ends."""
+def main(descriptor: str, settings: str) -> None:
+    """Serve until the socket closes, as it does however the controller ends."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    server = TrajectoryServer(socket.socket(fileno=int(descriptor)), *names)
+    server = TrajectoryServer(socket.socket(fileno=int(descriptor)), **json.loads(settings))
     executor = SingleThreadedExecutor()
     executor.add_node(server)
     while not server.orphaned:
@@ -93,7 +102,3 @@ def main(descriptor: str, *names: str) -> None:
     executor.shutdown()
     server.destroy_node()
     rclpy.shutdown()
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
