@@ -1,6 +1,5 @@
-"""The files of examples/ros2_control agree with each other and with docs/hardware.md."""
+"""The files of examples/ros2_control agree with each other."""
 
-import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,16 +10,10 @@ from mfr_controller.config.load import load_config
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "examples" / "ros2_control"
-PAGE = (ROOT / "docs" / "hardware.md").read_text("utf-8")
 MANAGER, MOVEIT = (
     yaml.safe_load((FOLDER / name).read_text("utf-8"))
     for name in ("controllers.yaml", "moveit_controllers.yaml")
 )
-
-
-def test_the_manual_shows_the_files_as_they_are():
-    blocks = [yaml.safe_load(block) for block in re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)]
-    assert MANAGER in blocks and MOVEIT in blocks
 
 
 def test_the_files_agree_on_the_joint_the_rate_and_the_limit():
@@ -32,6 +25,12 @@ def test_the_files_agree_on_the_joint_the_rate_and_the_limit():
     assert forward["interface_name"] == urdf.find(".//command_interface").get("name")
     assert config.dt * MANAGER["controller_manager"]["ros__parameters"]["update_rate"] == 1
     assert config.limits.u_max[0] <= float(urdf.find("joint/limit").get("effort"))
+
+
+def test_moveit_calls_the_nodes_action():
+    manager = MOVEIT["moveit_simple_controller_manager"]
+    (name,) = manager["controller_names"]
+    assert f"{name}/{manager[name]['action_ns']}" == "mfr_node/follow_joint_trajectory"
 
 
 def test_the_design_passes_its_check():

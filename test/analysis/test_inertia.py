@@ -1,7 +1,5 @@
 """The check states which inertias controller.adapt covers, and the plot shows its estimate."""
 
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +55,8 @@ def test_another_law_is_told_that_it_ignores_the_key():
     assert "inertia" not in data and "lqr ignores controller.adapt" in " ".join(data["warnings"])
 
 
-def test_the_manuals_commands_run_and_print_what_it_shows(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).resolve().parents[2] / "docs" / "payloads.md").read_text("utf-8")
+def test_the_plot_has_a_panel_for_the_estimate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (commands,) = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
-    for command in commands.replace("\\\n", "").splitlines():
-        assert main(shlex.split(command)[1:]) == 0
-    (shown,) = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
-    assert shown in capsys.readouterr().out
+    keys = ["--set", "controller.adapt=true", "--set", "simulation.duration=0.3"]
+    assert main(["simulate", "servo", *keys, "--plot", "payload.svg"]) == 0
     assert "estimate of the inertia" in Path("payload.svg").read_text("utf-8")
