@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>mfr_controller</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The modulating function regulator: brings a linear plant to rest in a time you choose.</description>
   <maintainer email="maintainers@example.org">The mfr_controller maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -37,9 +37,17 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
 
+  <!-- rosbags comes only from pip, which rosdep refuses on Ubuntu 24.04 without this variable. -->
+  <exec_depend condition="$PIP_BREAK_SYSTEM_PACKAGES == 1">python3-rosbags-pip</exec_depend>
+
+  <!-- The other libraries of the tests are in setup.py's test extra, which scripts/test installs. -->
+  <test_depend>action_msgs</test_depend>
   <test_depend>g++</test_depend>
+  <test_depend>lifecycle_msgs</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>ros2pkg</test_depend>
+  <test_depend>rosgraph_msgs</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from mfr_controller.analysis.sizing import shortest_window
     from mfr_controller.runtime.controller import Controller, build_controller, load_controller
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Controller",
     "DesignError",
