@@ -42,7 +42,7 @@
 
   <!-- The other libraries of the tests are in setup.py's test extra, which scripts/test installs. -->
   <test_depend>action_msgs</test_depend>
-  <test_depend>g++</test_depend>
+  <test_depend>g++-static</test_depend>
   <test_depend>lifecycle_msgs</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
