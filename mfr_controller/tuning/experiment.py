@@ -16,6 +16,7 @@ from mfr_controller.identification.motor.strokes import (
     fit_axis,
     fit_load,
     load_degree,
+    staleness,
 )
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.choice import Candidate, choose
@@ -139,10 +140,9 @@ class Experiment:
         self, servo: Servo, span: tuple[float, float], first: int, *, load_only: bool
     ) -> Steps[None]:
         axis = self._axis
-        job = self._compute(
-            fit_record, axis.record(first), servo.model, span, axis.resolution, axis.dt, load_only
-        )
-        servo.learn((yield from servo.wait_for(job)))
+        record, resolution = axis.record(first), axis.resolution
+        job = self._compute(fit_record, record, servo.model, span, resolution, axis.dt, load_only)
+        servo.learn((yield from servo.wait_for(job)), staleness(record, resolution))
 
     def _findings(self, model: AxisModel, span: tuple[float, float], gentle: slice) -> Findings:
         axis = self._axis
@@ -160,7 +160,7 @@ class Experiment:
             home=axis.home,
             span=span,
             dt=rounded_period(dt * math.ceil(_SHORTEST_PERIOD / dt)),
-            jitter=jitter(t, dt),
+            jitter=max(jitter(t, dt), staleness(axis.record(), axis.resolution)),
             longest_gap=float(np.diff(t).max()),
             resolution=axis.resolution,
             error=axis.error,

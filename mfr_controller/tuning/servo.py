@@ -64,8 +64,9 @@ class Servo:
         self._stiction = max(breakaway - model.load[0], 0.0) + 0.1 * breakaway
         self._tune(model)
 
-    def learn(self, model: AxisModel) -> None:
-        """Go on with a model that knows the friction and the load."""
+    def learn(self, model: AxisModel, stale: float) -> None:
+        """Go on with a model that knows the friction and the load, and readings that are so old."""
+        self._jitter = max(self._jitter, stale)
         self._surveying, self._integral = False, 0.0
         self._tune(model)
 
@@ -183,7 +184,7 @@ class Servo:
         """Raise if the axis does not answer the input. Brake and raise if it might overrun."""
         axis, model = self._axis, self.model
         axis.holding = self._load()
-        way = self._stall.step(model, *self._sticking())
+        way = self._stall.step(model, *self._sticking(), self._jitter)
         if way and way == self._direction and self._surveying:
             self._moving_at[way] = (max if way > 0 else min)(self._moving_at[way], self._steady)
         speed, braking = axis.speed(self._span), model.gain * self.room

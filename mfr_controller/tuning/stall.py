@@ -23,10 +23,11 @@ class StallWatch:
         self._x, self._t = axis.x, axis.t  # where and when the reading last moved
         self._unseen = self._speed = 0.0
 
-    def step(self, model: AxisModel, low: float, high: float) -> int:
+    def step(self, model: AxisModel, low: float, high: float, stale: float) -> int:
         """Return the direction in which the reading has moved, or 0.
 
-        Friction may hold the axis under any input from `low` to `high`.
+        Friction may hold the axis under any input from `low` to `high`. A healthy reading may
+        repeat for `stale` seconds.
         """
         axis, h, moved = self._axis, self._axis.gap, self._axis.x - self._x
         if abs(moved) > 1.5 * axis.resolution:
@@ -46,7 +47,8 @@ class StallWatch:
         self._speed = 0.0 if speed * after < 0 or on_stop or braked else after
         # It forgets, or the kicks that a flickering count causes would add up during a long hold.
         self._unseen = (self._unseen + self._speed * h) / (1 + h / _MEMORY)
-        if abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution):
+        far = abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution)
+        if far and axis.t - self._t > 2 * stale:
             raise TuningError(stalled(axis))
         return 0
 

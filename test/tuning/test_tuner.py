@@ -133,6 +133,19 @@ def test_a_velocity_that_is_never_filled_in_is_left_out_and_a_given_window_is_ke
     assert config.signals.sensors == ["motor/position"] and config.window == 0.6
 
 
+def test_a_reading_that_is_repeated_in_four_messages_is_coped_with(tune):
+    def repeated(axis, reading):
+        if len(axis.commands) % 4 == 0:
+            axis.last = reading
+        return axis.last
+
+    c = replace(GEARED, dt=0.004, velocity="none")
+    tuner, outcome = tune(Watched(c, repeated))
+    assert outcome.failure == ""
+    # A reading is up to three samples old, and the model counts that as delay.
+    assert c.delay + c.dt < tuner.experiment.findings.model.delay < c.delay + 3 * c.dt
+
+
 def test_a_window_that_cannot_work_is_refused_and_the_axis_is_brought_back(tune):
     _, outcome = tune(axis := Watched(GEARED), window=0.04)
     assert "window of 0.04 s" in outcome.failure and abs(axis.position) < 0.02

@@ -175,12 +175,20 @@ class RoughFit:
         return inverse, constants, self._products[..., 3, 3] - (constants * right[..., 0]).sum(-1)
 
 
+def staleness(record: Record, resolution: float) -> float:
+    """Return for how long a driver repeats each reading, or 0. Only quick motion shows that."""
+    renewals = np.diff(record.t[1:][abs(np.diff(record.x)) > 3 * resolution])
+    dt, renewal = np.median(np.diff(record.t)), np.median(renewals) if len(renewals) > 10 else 0.0
+    return float(renewal - dt) if renewal > 1.5 * dt else 0.0
+
+
 def find_strokes(record: Record, resolution: float, above: float) -> list[Stroke]:
     """Return the strokes of a record that stay `above` a position, clear of any stop there."""
     t, x, _ = record
     dt = float(np.median(np.diff(t)))
     slow = np.ptp(x) / (t[-1] - t[0]) + 1e-300
     span = min(max(2 * resolution / slow, 0.01, dt), 0.15)
+    span += 1.5 * staleness(record, resolution)
     before, after = x - np.interp(t - span, t, x), np.interp(t + span, t, x) - x
     least = max(0.9 * resolution, 0.3 * slow * span)
     ways = np.sign(before) * (before * after > 0) * (np.minimum(abs(before), abs(after)) > least)
