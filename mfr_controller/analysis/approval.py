@@ -6,9 +6,11 @@ work nor for Python's interpreter lock. The arguments and the result cross its p
 
 from __future__ import annotations
 
+import os
 import pickle
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +19,7 @@ from mfr_controller.config.design import design
 from mfr_controller.config.load import WINDOW_LAWS, Config, make_config
 from mfr_controller.control.design import Design
 from mfr_controller.errors import DesignError, InputError, MfrError
+from mfr_controller.runtime.helper_process import start_helper
 
 _LONGEST_DESIGN = 300.0  # seconds
 
@@ -57,19 +60,20 @@ def approve(values: dict[str, Any], source: str) -> Approved:
 def approve_apart(values: dict[str, Any]) -> Approved:
     """The same as `approve`, in a process of low priority. It blocks only the calling thread."""
     try:
-        child = subprocess.run(
-            [sys.executable, "-c", f"import os; os.nice(10); import {__name__} as a; a._serve()"],
-            input=pickle.dumps(values),
-            stdout=subprocess.PIPE,
-            timeout=_LONGEST_DESIGN,
-            check=True,
-            start_new_session=True,
-        )
-    except (subprocess.SubprocessError, OSError) as error:
+        with start_helper(
+            __name__, "_serve", stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        ) as child:
+            try:
+                with suppress(OSError):
+                    os.setpriority(os.PRIO_PROCESS, child.pid, 10)
+                answer = child.communicate(pickle.dumps(values), _LONGEST_DESIGN)[0]
+            finally:
+                child.kill()
+        outcome = pickle.loads(answer)
+    except (subprocess.SubprocessError, OSError, EOFError, pickle.UnpicklingError) as error:
         raise DesignError(
             f"The design did not finish ({type(error).__name__}). Try again."
         ) from None
-    outcome = pickle.loads(child.stdout)
     if isinstance(outcome, MfrError):
         raise outcome
     assert isinstance(outcome, Approved)

@@ -11,24 +11,20 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from mfr_controller.errors import MfrError
+from mfr_controller.runtime.helper_process import start_helper
 from mfr_controller.tuning.request import Unsuitable
-
-_PROGRAM = f"import mfr_controller.tuning.experiment, {__name__} as worker; worker._serve()"
 
 
 class Worker:
     """It ends when its input is closed, so it never outlives this process for long."""
 
     def __init__(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for the tuner alone
-        )
+        pipe = subprocess.PIPE
+        self._process = start_helper(__name__, "_serve", stdin=pipe, stdout=pipe)
         self._thread = ThreadPoolExecutor(1)
         self.ready = self.submit(int)
 
@@ -57,6 +53,7 @@ class Worker:
 
 def _serve() -> None:
     results, sys.stdout = sys.stdout.buffer, sys.stderr
+    import_module(f"{__package__}.experiment")  # before the motor moves, since it takes seconds
     with suppress(EOFError, BrokenPipeError):
         while True:
             function, arguments = pickle.load(sys.stdin.buffer)
