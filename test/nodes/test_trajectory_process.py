@@ -28,6 +28,7 @@ def test_it_follows_the_nodes_remapping_and_qos_and_keeps_order_and_drops_what_i
     node = ros.start("mfr_node", None, JOINT | override, ros=["-r", "joint_trajectory:=path"])
     joint, topic = Driver(ros, "motor"), ros.publisher(JointTrajectory, "path", HEAR_ALL)
     follow(ros, joint, topic, 0.5)
+    ros.until(lambda: f"Listening for trajectories on {ros.space}/path" in node.output)
     names = [name for name, space in ros.node.get_node_names_and_namespaces() if space == ros.space]
     assert {name for name in names if not name.startswith("_")} == {"tester", "mfr_node"}
 
@@ -62,7 +63,8 @@ def test_it_is_started_again_a_few_times_and_does_not_outlive_a_killed_node(ros)
     ros.diagnosis("Running. No trajectories are received", kill_it)
     joint.reach(1.0)
 
-    assert all(map(ros.change, ("deactivate", "cleanup", "configure")))
+    assert all(map(ros.change, ("deactivate", "cleanup", "configure", "activate")))
+    follow(ros, joint, topic, 1.5)
     (server,) = children(node.handle.pid, "trajectories")
     node.handle.kill()
     ros.until(lambda: not is_running(server))

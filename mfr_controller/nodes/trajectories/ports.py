@@ -138,6 +138,8 @@ class TrajectoryPorts:
             self._link.close()
             self._lost = True
             node.warn("The process that receives trajectories has ended, and with it any goal.")
+        elif letter["kind"] == "news":
+            node.get_logger().info(letter["text"])
         elif letter["kind"] == "warning":
             node.supervisor.warn(letter["text"][:20], letter["text"], now)
         elif letter["kind"] == "cancel":

@@ -67,6 +67,8 @@ class TrajectoryServer(Node):
         )
         subscribe_with_info(create, inbox.take, self.default_callback_group)
         self.create_timer(inbox.PERIOD, inbox.look_for_publishers)
+        ports = topic if self.action is None else f"{topic} and {action}"
+        self._link.send({"kind": "news", "text": f"Listening for trajectories on {ports}."})
 
     def _warn(self, text: str) -> None:
         self._link.send({"kind": "warning", "text": text})
