@@ -7,23 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from mfr_controller.analysis.check import Report
+from mfr_controller.analysis.fit_plot import literal
 from mfr_controller.arrays import Array
-from mfr_controller.errors import InputError
 from mfr_controller.logs.output import replacing
 from mfr_controller.simulation.simulate import SimulationResult
 
 _MOST_PANELS = 12  # of states; the CSV file has them all
 _FLOOR = 1e-17
-
-
-def require_format(path: Path) -> None:
-    """Refuse a file name from which no picture format follows."""
-    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise InputError(f"{path} is not a picture format. End it with .png, .svg or .pdf.")
 
 
 def plot_runs(path: Path, runs: Sequence[SimulationResult]) -> None:
@@ -121,7 +114,7 @@ def _panels(titles: Sequence[str], xlabel: str, columns: int = 3) -> tuple[Figur
     figure = Figure(figsize=(12, 2.7 * rows + 0.6))
     axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for axis, title in zip(axes, titles):
-        axis.set_title(title.replace("$", r"\$"), fontsize=10)  # a name is text, not a formula
+        axis.set_title(literal(title), fontsize=10)
         axis.set_xlabel(xlabel)
         axis.grid(alpha=0.3)
     return figure, axes

@@ -50,9 +50,9 @@ def make_configs(
     configs = [make_config({**values, **law}, f"{source}: ") for law in laws]
     outputs = csv_paths(args, configs)
     if args.plot:
-        from mfr_controller.analysis.plots import require_format
+        from mfr_controller.analysis.fit_plot import check_plot_format
 
-        require_format(args.plot)
+        check_plot_format(args.plot)
         if args.plot in outputs:
             raise InputError(f"--csv and --plot both name {args.plot}. Name two files.")
         outputs.append(args.plot)
