@@ -86,17 +86,7 @@ class JointProfile:
                 stopping, stop = self._stop(self._rate)
                 self._cruise = (distance - stop) / max(duration - stopping, self._joint.dt)
                 return
-        high = 16 * (distance + speed * duration) / duration**2
-        while self._timing(high, shedding)[0] > duration and high < min(self._rate, 1e100):
-            high *= 16
-        low = needed or high * 1e-9
-        for _ in range(24):
-            rate = math.sqrt(low * high)
-            taken = self._timing(rate, shedding)[0]
-            low, high = (rate, high) if taken > duration else (low, rate)
-            if 0 <= duration - taken < self._joint.dt / 4:
-                break
-        self._rate = min(high, self._rate)
+        self._rate = min(self._rate_for(duration, shedding, needed), self._rate)
         self.shedding = min(max(shedding, self._rate), self.shedding)
 
     def step(self) -> float:
@@ -111,9 +101,7 @@ class JointProfile:
         total, drop = abs(self._error) / dt, min(self._rate, behind) * dt
         if self._help and self._rate > behind and lowest > drop:
             drop = dt * lowest**2 / (2 * Braking(self._rate, behind, self._help).stop(lowest)[1])
-            total = max(
-                total - drop / 8, 0.0
-            )  # the last step of braking is whole, and so goes further
+            total = max(total - drop / 8, 0.0)  # the last step is whole, and so goes further
         later = math.floor((math.sqrt(1 + 8 * total / drop) - 1) / 2)
         wanted = total / (later + 1) + later * drop / 2 if later else total
         wanted = min(wanted, limits.speed[forwards], self._cruise)
@@ -128,6 +116,31 @@ class JointProfile:
         self._velocity = sign * wanted
         self._error -= dt * self._velocity
         return u
+
+    def _rate_for(self, duration: float, shedding: float, least: float) -> float:
+        """Return the acceleration at which the move ends within a quarter of a step before time.
+
+        The first guess is right for an even move with no other limit. The search then bisects.
+        """
+        distance, velocity = abs(self._distance), self._first_velocity
+        high = 16 * (distance + abs(velocity) * duration) / duration**2
+        while self._timing(high, shedding)[0] > duration and high < min(self._rate, 1e100):
+            high *= 16
+        low, slack = least or high * 1e-9, self._joint.dt / 4
+        # Speeding up and braking at a, from the speed v, covers the distance d in the time T if
+        #     a T² = |e| + √(e² + v²T²),    e = 2d − vT
+        time = max(duration - slack / 2, slack)
+        coasted = velocity * time
+        extra = 2 * self._distance - coasted
+        rate = (abs(extra) + math.hypot(extra, coasted)) / time**2
+        for _ in range(25):
+            if not low < rate < high:
+                rate = math.sqrt(low * high)
+            taken = self._timing(rate, shedding)[0]
+            low, high = (rate, high) if taken > duration else (low, rate)
+            if 0 <= duration - taken < slack:
+                break
+        return high
 
     def _stop(self, rate: float) -> tuple[float, float]:
         """Return the time and the distance in which the first speed is shed."""

@@ -30,9 +30,8 @@ class Braking(NamedTuple):
         x = damping * low / drive
         bend = (x - math.log1p(x)) / x**2 if x > 1e-2 else 1 / 2 - x / 3 + x**2 / 4
         even = (velocity - low) / rate
-        return even + low / drive * (1 - x * bend), even * (
-            velocity + low
-        ) / 2 + low**2 / drive * bend
+        time = even + low / drive * (1 - x * bend)
+        return time, even * (velocity + low) / 2 + low**2 / drive * bend
 
 
 class SpeedUp(NamedTuple):
