@@ -211,9 +211,15 @@ class RunningAdaptation(RunningInputStage):
     def estimates(self) -> dict[str, Array]:
         return {"inertia": np.array([joint.estimator.inertia for joint in self._joints])}
 
+    def snapshot(self) -> RunningAdaptation:
+        twin = copy.copy(self)
+        twin._joints, twin._scale = [copy.copy(joint) for joint in self._joints], self._scale.copy()
+        for joint in twin._joints:
+            joint.estimator = copy.copy(joint.estimator)
+        return twin
+
     def without_load(self) -> RunningInputStage:
-        unloaded = copy.copy(self)
-        unloaded._joints = [copy.copy(joint) for joint in self._joints]
+        unloaded = self.snapshot()
         for joint in unloaded._joints:
             joint.bias = joint.holding = 0.0
         return unloaded

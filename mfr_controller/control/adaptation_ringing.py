@@ -12,18 +12,17 @@ RINGING_RATIO = 1.5  # an oscillation is suspect if it implies a θ that is off 
 RINGING_CORRELATION = 0.6
 RINGING_DRIFT = 1.3  # within this factor, two such implied values agree
 RINGING_FORCE = 1.5  # the RMS of r, over the doubt about friction, that too high a gain gives
+RINGING_LASTS = 0.5  # the least share of its peak power, which is taken to halve in each window
 RINGING_GONE = 0.2  # the share of its power at which an oscillation has ended
 # A gain that has grown by this factor would have subdued the motion under a load. So an implied
 # value is proved if the motion keeps this share of its power, and the value stays close and clear.
 PROVING_GAIN, PROVING_POWER, PROVING_DRIFT, PROVING_CORRELATION = 2.0, 0.85, 1.15, 0.99
-SUSPECT_WINDOWS, TRIAL_WINDOWS, PAUSE_WINDOWS = 1, 8, 50
+SUSPECT_WINDOWS, TRIAL_WINDOWS, PAUSE_WINDOWS = 1.5, 8, 50
 
 CHATTER_SWAPS = 2.5  # changes from one limit to the other, counted with a memory of half a window
 CHATTER_CORRELATION = 0.75
 CHATTER_RATIO = 2.0
-CHATTER_DUTY = (
-    0.7  # the share of the steps at a limit from which the gain is halved, whatever the cause
-)
+CHATTER_DUTY = 0.7  # at a limit for this share of the steps, the gain is halved whatever the cause
 
 
 class ChatterWatch:
@@ -63,8 +62,8 @@ class RingingWatch:
 
     A free oscillation obeys r = θy, so it implies θ = √(Σr²/Σy²). But a periodic load can imply a
     value just as well, and at one gain nothing tells them apart. So the gain is moved towards the
-    implied value on trial. A free oscillation then ends, or goes on unabated, and
-    either proves it. Under a load, the implied value follows the gain, and the trial is taken back.
+    implied value on trial. If a free oscillation then ends, or goes on unabated, the value is
+    proved. Under a load, the implied value follows the gain, and the trial is taken back.
     """
 
     def __init__(self, steps: int, friction: float) -> None:
@@ -102,14 +101,16 @@ class RingingWatch:
             and (implied > inertia or rr > self._hard)
             and yr > RINGING_CORRELATION * implied * yy
         )
-        if not suspect or not _within(implied, self._suspect, RINGING_DRIFT):
-            self._count, self._suspect = 0, implied
-            self._yy_before, self._rr_before = yy, rr
-        elif self._count >= SUSPECT_WINDOWS * self._steps:
-            if yy > 0.5 * self._yy_before:  # else it is dying away by itself
-                self.trial = inertia
-            self._count, self._suspect = 0, implied
-            self._yy_before, self._rr_before = yy, rr
+        # The response to a change of load implies a value too, but it dies away by itself.
+        self._yy_before = max(yy, self._yy_before / self._slide)
+        lasts = suspect and yy > RINGING_LASTS * self._yy_before
+        if lasts and _within(implied, self._suspect, RINGING_DRIFT):
+            swinging = y * y >= (1 - keep) * yy  # at least as hard as on average
+            if self._count < SUSPECT_WINDOWS * self._steps or not swinging:
+                return 0.0
+            self.trial = inertia
+        self._count, self._suspect = 0, implied
+        self._yy_before, self._rr_before = yy, rr
         return 0.0
 
     def _try(self, implied: float, inertia: float) -> float:

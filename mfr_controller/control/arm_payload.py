@@ -108,8 +108,11 @@ class RunningPayloadDynamics(RunningInverseDynamics):
     def loaded_room(self, x: Array, goal: Array, taken: Array) -> tuple[Array, Array]:
         return super().loaded_room(x, goal, taken + self._shift)
 
+    def snapshot(self) -> RunningPayloadDynamics:
+        return copy.copy(self)
+
     def without_load(self) -> RunningInputStage:
-        unloaded = copy.copy(self)
+        unloaded = self.snapshot()
         unloaded._shift = np.zeros(len(self._shift))
         return unloaded
 

@@ -85,6 +85,10 @@ class RunningInputStage(ABC):
         """Return what has been learnt, by name and with one value per input."""
         return {}
 
+    def snapshot(self) -> RunningInputStage:
+        """Return a stage that keeps what has been learnt so far, to hold or to start from."""
+        return self
+
     def without_load(self) -> RunningInputStage:
         """Return this stage as a run must find it whose law knows of no load."""
         return self

@@ -78,16 +78,19 @@ class Regulator:
             return self._handover
         return Handover(self.input, self.law.load(), self.x, self.input_stage)
 
-    def retune(self, design: Design) -> None:
-        """Carry on, with the history, under a design that has the same feedback."""
+    def retune(self, design: Design, t: float) -> None:
+        """Carry on, with the history, under a design that has the same feedback.
+
+        A running move is planned again under the new limits, and ends within them.
+        """
         old, self.design, self.motion.design = self.design, design, design.motion
         if self.started:
             self.input_stage.limits = design.limits
-        same = old.limits.pairs == design.limits.pairs and old.motion.limits.same(
-            design.motion.limits
-        )
+        limits = design.motion.limits
+        same = old.limits.pairs == design.limits.pairs and old.motion.limits.same(limits)
         if self.motion.move is not None and not same:
-            self._go(self.motion.goal)
+            track, goal = list(design.steady_states.track), self.motion.reference
+            self.hold(np.clip(goal, limits.x_min[track], limits.x_max[track]), t)
 
     def aim(self, reference: Reference, t: float, sampled: float) -> None:
         """Follow a reference from the step at t. Its values held at the time `sampled`.

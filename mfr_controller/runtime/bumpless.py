@@ -12,6 +12,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.control.design import Design
 from mfr_controller.control.reach import OutOfReach, nearest_reach, require_reach
 from mfr_controller.control.regulator import Regulator
+from mfr_controller.motion.joint_move import JointPlanner, joint_planner
 from mfr_controller.motion.path import Path
 from mfr_controller.motion.reference import Reference
 from mfr_controller.runtime.command_source import CommandSource, Stop
@@ -45,9 +46,9 @@ class BumplessRegulator(CommandSource):
         """Pass to another design of the same plant. Its limits hold at once."""
         old = self.regulator
         for outgoing, *_ in self._outgoing:
-            outgoing.retune(_with_limits(outgoing.design, design))
+            outgoing.retune(_with_limits(outgoing.design, design), self._t)
         if design.feedback_key and design.feedback_key == old.design.feedback_key:
-            old.retune(design)
+            old.retune(design, self._t)
             return
         self.regulator = Regulator(design)
         self._gaps = self._gaps.for_model(design.sampled)
@@ -56,7 +57,7 @@ class BumplessRegulator(CommandSource):
         if self._outgoing and self._count <= self._outgoing[-1].fade_begins:
             # The replaced design had not started to command, so drop it.
             old = self._outgoing.pop().regulator
-        old.retune(_with_limits(old.design, design))
+        old.retune(_with_limits(old.design, design), self._t)
         self.regulator.reset(old.handover())
         self.regulator.hold(old.motion.reference, self._t)
         if old.motion.path is not None:
@@ -176,6 +177,10 @@ class BumplessRegulator(CommandSource):
 
 def _with_limits(old: Design, new: Design) -> Design:
     """Return the old design under the new one's limits, which hold at once."""
-    same_delay = old.sampled.delay == new.sampled.delay
-    motion = new.motion if same_delay else replace(old.motion, limits=new.motion.limits)
+    motion, sampled = new.motion, old.motion.sampled
+    if old.sampled.delay != new.sampled.delay:  # a plan must suit the delay that its law expects
+        planner = old.motion.planner and replace(old.motion.planner, limits=motion.limits)
+        if isinstance(motion.planner, JointPlanner):
+            planner = joint_planner(sampled, motion.limits, motion.planner.joints, motion.window)
+        motion = replace(old.motion, limits=motion.limits, planner=planner)
     return replace(old, limits=new.limits, motion=motion)

@@ -7,6 +7,7 @@ from collections import deque
 from typing import NamedTuple
 
 from mfr_controller.arrays import Array
+from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.control.regulator import Handover, Regulator
 from mfr_controller.runtime.command_source import Stop
 
@@ -19,6 +20,7 @@ class _Note(NamedTuple):
     t: float
     load: Array
     x: Array
+    stage: RunningInputStage  # with what it had learnt by then, which turns the load into a command
 
 
 class LastLoad:
@@ -62,16 +64,17 @@ class LastLoad:
         self.command, self.handover = None, Handover(input_stage=stage)
         if note is not None and self._hold:
             held = regulator.design.holding_input(note.x, t, note.load)
-            self.command = stage.holding_command(note.x, held)
-            self.handover = Handover(held, note.load, input_stage=stage, at_rest=True)
+            self.command = note.stage.holding_command(note.x, held)
+            self.handover = Handover(held, note.load, input_stage=note.stage, at_rest=True)
             self._notes = deque([note])
         elif note is not None and why is Stop.GAP:
             self.handover = Handover(load=note.load, input_stage=stage)
 
     def _note(self, regulator: Regulator, t: float) -> _Note | None:
         believed = regulator.started and t >= self._doubted_until and not regulator.stalled
-        load = regulator.law.load() if believed else None
-        return None if load is None else _Note(t, load, regulator.x)
+        if not believed or (load := regulator.law.load()) is None:
+            return None
+        return _Note(t, load, regulator.x, regulator.input_stage.snapshot())
 
 
 def _window(regulator: Regulator) -> float:

@@ -295,6 +295,18 @@ def test_hold_balances_the_load_through_a_gap_and_a_fault(tmp_path, measured):
     assert c.u[[225, -1], 0] == pytest.approx(1.5, abs=0.01)
 
 
+def test_hold_goes_back_to_what_was_learnt_when_the_load_was_noted(tmp_path):
+    def tamper(k, call):
+        return call._replace(x=call.x + 1e3 * (k > 330))
+
+    changes = {"simulation.A": "0, 1; 0, -6/1.5", "simulation.B": "0; 30/1.5"}
+    changes |= {"controller.adapt": True, "safety.stop": "hold", "simulation.offset": -1.5}
+    changes |= {"simulation.duration": 3.5, "simulation.reference": "0.5*step(t, 3)"}
+    c = compare(tmp_path, JOINT, changes, tamper)
+    assert c.inertia[325] == pytest.approx(1.5, rel=0.1)
+    assert c.codes[-1] == Fault.JUMP and c.u[-1, 0] == pytest.approx(1.5, abs=0.01)
+
+
 def test_a_stream_with_four_derivatives_that_is_slower_than_the_loop_and_then_stops(tmp_path):
     changes = {"simulation.reference": "sin(t); cos(t) - 1; t/4; 0", "simulation.derivatives": 4}
     changes |= {"simulation.reference_period": 0.06, "controller.delay": 0.03}

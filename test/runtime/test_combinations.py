@@ -121,3 +121,45 @@ def test_a_malformed_argument_of_a_step_is_an_input_error(arguments):
     keys = {"controller.window": 0.3, "controller.dt": 0.01, "controller.track": ["x1"]}
     with pytest.raises(InputError):
         build_controller((-1, 1), keys).step([0.0], *arguments)
+
+
+LOADS = {
+    "step": lambda windows: windows > 1,
+    "pulse": lambda windows: 1 < windows < 2,
+    "ramp": lambda windows: np.clip(windows - 1, 0, 1),
+}
+
+
+@pytest.mark.parametrize("load", LOADS)
+@pytest.mark.parametrize("keys", [{"controller.smooth": True}, {"model.measured": ["x1"]}])
+@pytest.mark.parametrize("window", [0.2, 0.3])
+def test_a_change_of_load_at_rest_is_not_taken_for_inertia(load, keys, window):
+    rig = Rig(SERVO, keys | {"controller.adapt": True, "controller.window": window})
+    for k in range(round(6 * window / 0.01)):
+        rig.load = LOADS[load](k * 0.01 / window)
+        rig.run(0.01)
+    assert rig.source.regulator.estimates()["inertia"] == pytest.approx([1])
+
+
+def test_a_fault_holds_the_load_whatever_was_learnt_after_it_was_noted():
+    rig = Rig(SERVO, {"controller.adapt": True, "safety.stop": "hold", "safety.x_max": [2, 99]})
+    rig.load, rig._step = 1.5, zoh([[0, 1], [0, -2 / 1.5]], [[0], [30 / 1.5]], 0.01)
+    rig.run(3)
+    rig.aim(0.5)
+    rig.run(0.25)
+    assert rig.source.regulator.estimates()["inertia"] == pytest.approx([1.5], rel=0.1)
+    rig.run(0.1, sensor=lambda x: x + np.array([5, 0]))
+    assert rig.supervisor.fault and rig.u == pytest.approx([1.5], abs=1e-3)
+    rig.run(4)
+    rig.supervisor.reset()
+    assert np.ptp(rig.run(1)[:, 0]) < 0.01
+
+
+@pytest.mark.parametrize("other", [{}, {"controller.window": 0.5}, {"controller.delay": 0.001}])
+def test_new_limits_hold_for_the_running_move(other):
+    rig = Rig(SERVO, {"controller.x_max": [30, 8]})
+    rig.aim(20)
+    rig.run(0.2)
+    rig.retune(other | {"controller.x_max": [4, 2]})
+    rig.run(0.15)
+    assert rig.run(4).max(axis=0) == pytest.approx([4, 2], rel=0.01)
