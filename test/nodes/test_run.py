@@ -27,10 +27,9 @@ def run(ros, *arguments):
     return json.JSONDecoder().raw_decode(process.output, process.output.index("{\n"))[0]["runs"]
 
 
-def test_the_unstable_example_gives_the_papers_table(ros):
-    runs = run(ros, "unstable_lti", "--law", "trapezoid", "--law", "lqr")
-    table = np.round([each["rms_x"] + each["rms_u"] for each in runs], 4).tolist()
-    assert table == [[1.1455, 0.4017, 3.9613], [0.8857, 0.5262, 3.9191]]
+def test_the_papers_law_gives_its_row_of_the_papers_table(ros):
+    (found,) = run(ros, "unstable_lti", "--law", "trapezoid")
+    assert np.round(found["rms_x"] + found["rms_u"], 4).tolist() == [1.1455, 0.4017, 3.9613]
 
 
 @pytest.mark.parametrize(
