@@ -12,9 +12,9 @@ from mfr_controller.arrays import Array
 from mfr_controller.config.load import NOMINAL_STEPS, Config, most_steps
 from mfr_controller.config.motion import design_motion
 from mfr_controller.config.schema import PARAMETERS
-from mfr_controller.control.adaptation import design_adaptation
-from mfr_controller.control.arm import InverseDynamics
-from mfr_controller.control.arm_payload import PayloadDynamics
+from mfr_controller.control.adaptation.stage import design_adaptation
+from mfr_controller.control.arm.inverse_dynamics import InverseDynamics
+from mfr_controller.control.arm.payload import PayloadDynamics
 from mfr_controller.control.design import Design
 from mfr_controller.control.feedforward import Feedforward, input_room
 from mfr_controller.control.input_stage import InputStage

@@ -11,13 +11,9 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
-from mfr_controller.control import (
-    adaptation_estimator,
-    adaptation_launch,
-    adaptation_ringing,
-    input_stage,
-)
-from mfr_controller.control.adaptation import Adaptation
+from mfr_controller.control import input_stage
+from mfr_controller.control.adaptation import estimator, launch, ringing
+from mfr_controller.control.adaptation.stage import Adaptation
 from mfr_controller.control.design import Design
 from mfr_controller.control.feedforward import CoulombFeedforward
 from mfr_controller.control.laws.exact import Exact
@@ -34,16 +30,16 @@ from mfr_controller.runtime.sensors.thresholds import design_checks
 # The templates read the runtime's own constants, so that the two cannot drift apart.
 _PYTHON = SimpleNamespace(
     checks=checks,
-    estimator=adaptation_estimator,
+    estimator=estimator,
     gap_predictor=gap_predictor,
     generator=generator,
     governor=governor,
     input_stage=input_stage,
     joint=joint,
-    launch=adaptation_launch,
+    launch=launch,
     protection=protection,
     ramps=ramps,
-    ringing=adaptation_ringing,
+    ringing=ringing,
     stream=stream,
 )
 _MOST_STEPS = 10**9  # a longer time is cut to this, which fits an int with room to count

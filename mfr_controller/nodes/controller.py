@@ -20,7 +20,7 @@ from mfr_controller.nodes.topics import RELIABLE
 from mfr_controller.nodes.trajectories.ports import TrajectoryPorts
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.command_source import CommandSource
-from mfr_controller.runtime.trajectory_adapter import TrajectoryAdapter
+from mfr_controller.runtime.trajectories.adapter import TrajectoryAdapter
 
 
 class MfrNode(CommandNode):

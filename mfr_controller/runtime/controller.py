@@ -11,7 +11,7 @@ from mfr_controller.arrays import Array, finite_vector
 from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config, make_config
 from mfr_controller.config.urdf_source import anchor_urdf
-from mfr_controller.control.arm import InverseDynamics
+from mfr_controller.control.arm.inverse_dynamics import InverseDynamics
 from mfr_controller.control.design import Design
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import InputError

@@ -18,8 +18,8 @@ from mfr_controller.runtime.journal import Entry
 from mfr_controller.runtime.message_adapter import Reply
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import read_tag
-from mfr_controller.runtime.trajectory_adapter import Order, TrajectoryAdapter
-from mfr_controller.runtime.trajectory_goal import Asked
+from mfr_controller.runtime.trajectories.adapter import Order, TrajectoryAdapter
+from mfr_controller.runtime.trajectories.goal import Asked
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,9 +20,9 @@ from mfr_controller.motion.trajectory_extent import measure_extent
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.protection import Bounds
 from mfr_controller.runtime.supervisor import Supervisor
-from mfr_controller.runtime.trajectories import TrajectoryFollower
-from mfr_controller.runtime.trajectory_goal import Outcome
-from mfr_controller.runtime.trajectory_message import Code, Trajectory, finish
+from mfr_controller.runtime.trajectories.follower import TrajectoryFollower
+from mfr_controller.runtime.trajectories.goal import Outcome
+from mfr_controller.runtime.trajectories.message import Code, Trajectory, finish
 from mfr_controller.simulation.injection import FaultMarks
 from mfr_controller.simulation.plant import SimulatedPlant
 from mfr_controller.simulation.references import TRAJECTORY_STEP, ReferenceSchedule

@@ -10,7 +10,7 @@ from scipy.interpolate import BPoly
 
 from mfr_controller.motion.trajectory import TrajectoryPath, Waypoints
 from mfr_controller.motion.trajectory_extent import measure_extent
-from mfr_controller.runtime.trajectory_message import finish
+from mfr_controller.runtime.trajectories.message import finish
 
 
 def waypoints(*points):

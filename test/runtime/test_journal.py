@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from runtime.trajectory_rig import TYPES, Follower, serialise
+from runtime.trajectories.rig import TYPES, Follower, serialise
 
 from mfr_controller.logs.bags.session import read_session
 from mfr_controller.logs.bags.writer import BagWriter
 from mfr_controller.runtime.journal import Entry, read_entry
-from mfr_controller.runtime.trajectory_adapter import Order
-from mfr_controller.runtime.trajectory_goal import Asked
-from mfr_controller.runtime.trajectory_message import JOINT_TRAJECTORY
+from mfr_controller.runtime.trajectories.adapter import Order
+from mfr_controller.runtime.trajectories.goal import Asked
+from mfr_controller.runtime.trajectories.message import JOINT_TRAJECTORY
 from mfr_controller.simulation.replay import replay
 
 KINDS = TYPES.types

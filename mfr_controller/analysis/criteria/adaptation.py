@@ -11,8 +11,8 @@ from mfr_controller.analysis.criteria.nominal import MOST_NOISE_SHARE
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array
-from mfr_controller.control.adaptation import Adaptation
-from mfr_controller.control.adaptation_ringing import HEAVIEST, LIGHTEST
+from mfr_controller.control.adaptation.ringing import HEAVIEST, LIGHTEST
+from mfr_controller.control.adaptation.stage import Adaptation
 from mfr_controller.control.design import Design
 from mfr_controller.plant.joints import continuous
 from mfr_controller.plant.model import LinearModel

@@ -11,7 +11,7 @@ from mfr_controller.logs.bags.columns import choose_topics, sibling
 from mfr_controller.logs.bags.reader import FLOAT_ARRAY, JOINT_STATE, STRING, Bag, last_part
 from mfr_controller.runtime.journal import Entry, read_entry
 from mfr_controller.runtime.tags import Tag, read_tag
-from mfr_controller.runtime.trajectory_message import (
+from mfr_controller.runtime.trajectories.message import (
     JOINT_TRAJECTORY,
     checksum,
     finish,

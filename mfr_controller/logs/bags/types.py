@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rosbags.typesys.store import Typestore
 
 from mfr_controller.logs.bags.recovery import Channel, expand_message
-from mfr_controller.runtime.trajectory_message import JOINT_TRAJECTORY
+from mfr_controller.runtime.trajectories.message import JOINT_TRAJECTORY
 
 _IDL_HEADING = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 

@@ -18,7 +18,7 @@ from mfr_controller.logs.bags.reader import FLOAT, FLOAT_ARRAY, JOINT_STATE, STR
 from mfr_controller.logs.bags.writer import BagWriter
 from mfr_controller.nodes.parameters import Start
 from mfr_controller.nodes.recorder.settings import RECORDED
-from mfr_controller.runtime.trajectory_message import JOINT_TRAJECTORY
+from mfr_controller.runtime.trajectories.message import JOINT_TRAJECTORY
 
 _TYPES = {
     JOINT_STATE: JointState,

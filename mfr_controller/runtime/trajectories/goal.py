@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mfr_controller.arrays import Array
 from mfr_controller.config.trajectory import Tolerances, TrajectorySettings
 from mfr_controller.errors import InputError
-from mfr_controller.runtime.trajectory_message import Code
+from mfr_controller.runtime.trajectories.message import Code
 
 JointTolerance = tuple[str, float, float, float]  # a name, then position, velocity, acceleration
 

@@ -14,7 +14,7 @@ from mfr_controller.errors import InputError
 from mfr_controller.motion.trajectory import TrajectoryPath
 from mfr_controller.motion.trajectory_extent import measure_extent
 from mfr_controller.runtime.protection import Bounds
-from mfr_controller.runtime.trajectory_message import Refusal, finish
+from mfr_controller.runtime.trajectories.message import Refusal, finish
 
 # A planner works right up to the limits, and the curve through its points then strays a little
 # beyond them. These are the shares that it may stray. The bounds of `safety` allow nothing.

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from runtime.rig import WHEEL
-from runtime.trajectory_rig import SERVO, THREE, Follower, serialise
+from runtime.trajectories.rig import SERVO, THREE, Follower, serialise
 
-from mfr_controller.runtime.trajectory_adapter import Order
-from mfr_controller.runtime.trajectory_desk import GoalDesk
-from mfr_controller.runtime.trajectory_goal import Asked
-from mfr_controller.runtime.trajectory_message import Code
+from mfr_controller.runtime.trajectories.adapter import Order
+from mfr_controller.runtime.trajectories.desk import GoalDesk
+from mfr_controller.runtime.trajectories.goal import Asked
+from mfr_controller.runtime.trajectories.message import Code
 
 INF, REST = math.inf, [0, 0, 0]
 MOVE = [(1, 2, 0, 0)]

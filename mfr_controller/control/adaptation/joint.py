@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import dataclass
 
-from mfr_controller.control.adaptation_estimator import EstimatorDesign, InertiaEstimator
-from mfr_controller.control.adaptation_launch import LaunchFit
+from mfr_controller.control.adaptation.estimator import EstimatorDesign, InertiaEstimator
+from mfr_controller.control.adaptation.launch import LaunchFit
 
 
 @dataclass(frozen=True)

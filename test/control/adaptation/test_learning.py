@@ -7,7 +7,7 @@ import payload_rig as rig
 import pytest
 from payload_rig import FASTEST, JOINTS, SMOOTH
 
-from mfr_controller.control.adaptation_estimator import Modulator
+from mfr_controller.control.adaptation.estimator import Modulator
 
 OFF = {"controller.adapt": False}
 GEARED = JOINTS["geared"]

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mfr_controller.runtime.trajectory_adapter import Order, TrajectoryAdapter
-from mfr_controller.runtime.trajectory_goal import Asked, Outcome
-from mfr_controller.runtime.trajectory_message import Refusal
+from mfr_controller.runtime.trajectories.adapter import Order, TrajectoryAdapter
+from mfr_controller.runtime.trajectories.goal import Asked, Outcome
+from mfr_controller.runtime.trajectories.message import Refusal
 
 FEEDBACK_PERIOD = 0.05  # seconds of the model's time
 

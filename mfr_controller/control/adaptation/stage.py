@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.adaptation_estimator import EstimatorDesign
-from mfr_controller.control.adaptation_joint import AdaptedJoint, RunningJoint
+from mfr_controller.control.adaptation.estimator import EstimatorDesign
+from mfr_controller.control.adaptation.joint import AdaptedJoint, RunningJoint
 from mfr_controller.control.feedforward import CoulombFeedforward, Feedforward, input_room
 from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.control.intended_motion import IntendedMotion

@@ -14,9 +14,9 @@ from mfr_controller.runtime.journal import Entry
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import Tag, read_tag
-from mfr_controller.runtime.trajectories import TrajectoryFollower
-from mfr_controller.runtime.trajectory_goal import Asked, Outcome
-from mfr_controller.runtime.trajectory_message import (
+from mfr_controller.runtime.trajectories.follower import TrajectoryFollower
+from mfr_controller.runtime.trajectories.goal import Asked, Outcome
+from mfr_controller.runtime.trajectories.message import (
     Code,
     Refusal,
     Trajectory,

@@ -12,7 +12,7 @@ sensor noise or a load that changes makes them differ.
 
 from __future__ import annotations
 
-from mfr_controller.control.adaptation_ringing import HEAVIEST, LIGHTEST, TINY
+from mfr_controller.control.adaptation.ringing import HEAVIEST, LIGHTEST, TINY
 
 DISAGREEMENT = 6.0  # the doubt of the fit, per share by which the two values differ
 FADING = 3.0  # the two can agree by chance, so a disagreement fades only as this power of the time

@@ -4,8 +4,8 @@ import numpy as np
 from rosbags.typesys import Stores, get_typestore
 from runtime.rig import Rig
 
-from mfr_controller.runtime.trajectory_adapter import Order, TrajectoryAdapter
-from mfr_controller.runtime.trajectory_message import JOINT_TRAJECTORY
+from mfr_controller.runtime.trajectories.adapter import Order, TrajectoryAdapter
+from mfr_controller.runtime.trajectories.message import JOINT_TRAJECTORY
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 NAMES = ["a", "b", "c"]

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from loops import configure
-from runtime.trajectory_rig import NAMES, THREE, serialise
+from runtime.trajectories.rig import NAMES, THREE, serialise
 
 from mfr_controller.config.schema import MAX_TRAJECTORY_POINTS
-from mfr_controller.runtime.trajectory_message import (
+from mfr_controller.runtime.trajectories.message import (
     Code,
     Refusal,
     checksum,

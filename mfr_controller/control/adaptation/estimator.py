@@ -17,7 +17,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from mfr_controller.control.adaptation_ringing import (
+from mfr_controller.control.adaptation.ringing import (
     HEAVIEST,
     LIGHTEST,
     NOISE_MARGIN,

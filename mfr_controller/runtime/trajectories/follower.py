@@ -16,9 +16,9 @@ from mfr_controller.motion.trajectory import TrajectoryPath, is_moving
 from mfr_controller.plant.joints import integrals
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.supervisor import Supervisor
-from mfr_controller.runtime.trajectory_goal import Feedback, Outcome
-from mfr_controller.runtime.trajectory_limits import TrajectoryLimits
-from mfr_controller.runtime.trajectory_message import Code, Refusal, Trajectory
+from mfr_controller.runtime.trajectories.goal import Feedback, Outcome
+from mfr_controller.runtime.trajectories.limits import TrajectoryLimits
+from mfr_controller.runtime.trajectories.message import Code, Refusal, Trajectory
 
 _STREAM_HORIZON = 0.1  # seconds; with controller.stream, one point that is due so soon is a sample
 

@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.arm import InverseDynamics, RunningInverseDynamics
+from mfr_controller.control.arm.inverse_dynamics import InverseDynamics, RunningInverseDynamics
 from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.motion.target import Target
 

@@ -1,0 +1,1 @@
+"""`controller.adapt` on a linear model: learning each joint's inertia while it moves."""

@@ -1,0 +1,1 @@
+"""The input stages of a robot from a URDF."""

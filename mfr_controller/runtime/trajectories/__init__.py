@@ -1,0 +1,1 @@
+"""Joint trajectories: reading, checking and following them, all without ROS."""
