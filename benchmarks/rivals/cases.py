@@ -8,12 +8,13 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config, load_values, make_config
-from mfr_controller.plant.sampling import SampledModel, Step
+from mfr_controller.plant.sampling import SampledModel
 
-from .mpc import resting_condition
+from .profiles import Model, least_energy
 
 MOST_SENSITIVITY = 2.0  # which gives gain margins of 2/3 and 2, and a phase margin of 29°
-PEAK_FACTOR, LOAD_FACTOR = 2.0, 0.25  # times the peak of the input of least energy
+# The limits and the load, as multiples of the move of least energy in the nominal time.
+ENERGY_FACTOR, PEAK_FACTOR, LOAD_FACTOR = 1.5, 2.0, 0.25
 RUN = 4  # nominal times
 
 
@@ -22,15 +23,14 @@ class Case:
     """A move from `start` to rest at zero. No law has a say in the limits."""
 
     title: str
-    values: dict[str, Any]  # the parameters that all laws share
+    values: dict[str, Any]  # the model, which all laws share
     nominal: float  # the published or suggested window, which sizes the limits and the run
     start: tuple[float, ...]
     judged: tuple[int, ...]  # the states whose norm is the error
     supply: float | None = None  # a published limit on the input
-    pid: tuple[int, int | None] | None = None  # on a motor: the state, and its rate if measured
-    kernel: str | None = None  # the paper's, for trapezoid
-    rms: float | None = None  # a limit on the input over the run, in place of the next
-    energy_factor: float = 1.5  # times the least energy that makes the move in the nominal time
+    motor: bool = False  # with one input, and an output two integrations away from it
+    kernel: str | None = None  # the paper's, for its law
+    rms: float | None = None  # a limit on the input over the run, in place of ENERGY_FACTOR
     mujoco: bool = False
 
     @cached_property
@@ -38,38 +38,52 @@ class Case:
         return make_config({**self.values, "controller.window": self.nominal})
 
     @cached_property
-    def sampled(self) -> SampledModel:
-        return SampledModel(self.config.model, self.config.dt, self.config.delay)
+    def models(self) -> list[Model]:
+        """The model at each step of a run. The commands that are on their way are states of it."""
+        config = self.config
+        sampled, m = SampledModel(config.model, config.dt, config.delay), config.model.m
+        steps = [sampled.step(k * config.dt)[:2] for k in range(RUN * config.steps)]
+        for _ in range(sampled.whole):
+            size = len(steps[0][0]) + m
+            newest = np.eye(size, m, m - size)
+            steps = [(np.pad(np.hstack(step), ((0, m), (0, 0))), newest) for step in steps]
+        return steps
 
     @cached_property
-    def steps(self) -> list[Step]:
-        """The model at each step of a run."""
-        return [self.sampled.step(k * self.config.dt) for k in range(RUN * self.config.steps)]
+    def first_state(self) -> Array:
+        """`start` as a state of `models`."""
+        return np.pad(self.start, (0, len(self.models[0][0]) - len(self.start)))
 
     @cached_property
-    def cheapest(self) -> Array:
-        """The input of least energy that makes the move in the nominal time."""
-        steps = self.steps[: self.config.steps]
-        rows, wanted = resting_condition(steps, self.sampled.whole, np.array(self.start))
-        return rows.T @ wanted
+    def track(self) -> list[int]:
+        return list(self.config.signals.track)
+
+    @property
+    def is_step(self) -> bool:
+        """Whether the move starts at rest, and so is a step of the setpoint."""
+        return not (self.config.model.at(0.0)[0] @ self.start).any()
 
     @property
     def duration(self) -> float:
         return RUN * self.nominal
 
-    @property
+    @cached_property
     def peak(self) -> float:
-        return self.supply or PEAK_FACTOR * float(abs(self.cheapest).max())
+        return self.supply or PEAK_FACTOR * float(abs(self._cheapest).max())
 
-    @property
+    @cached_property
     def energy(self) -> float:
         if self.rms:
             return self.rms**2 * self.duration
-        return self.energy_factor * float(self.cheapest @ self.cheapest) * self.config.dt
+        return ENERGY_FACTOR * float((self._cheapest**2).sum()) * self.config.dt
 
-    @property
+    @cached_property
     def load(self) -> float:
-        return LOAD_FACTOR * float(abs(self.cheapest).max())
+        return LOAD_FACTOR * float(abs(self._cheapest).max())
+
+    @cached_property
+    def _cheapest(self) -> Array:
+        return least_energy(self.models[: self.config.steps], self.first_state)
 
 
 def _shared(A: str, B: str, dt: float, *track: str) -> dict[str, Any]:
@@ -87,7 +101,7 @@ def _shipped(name: str, dt: float, track: str) -> dict[str, Any]:
 
 def _unstable(x2: float) -> Case:
     return Case(
-        f"The paper's unstable plant from (7, {x2:g})",
+        f"Unstable plant, from (7, {x2:g})",
         _shipped("unstable_lti", 0.01, "x2"),
         nominal=1.0,
         start=(7.0, x2),
@@ -96,47 +110,32 @@ def _unstable(x2: float) -> Case:
     )
 
 
-def _arm(limit: str, rms: float) -> Case:
-    """Gravity takes most of the arm's energy, and its model knows none, so the limit is an RMS."""
-    return Case(
-        f"MuJoCo arm, steps of 1 to 2 rad, {limit}",
-        _shipped("mujoco_arm", 0.004, "motor/position"),
-        nominal=0.3,
-        start=(-1.0, 0.0),
-        judged=(0,),
-        supply=12.0,
-        pid=(0, 1),
-        rms=rms,
-        mujoco=True,
-    )
-
-
 CASES = {
     "unstable": _unstable(-3.0),
     "unstable_mirrored": _unstable(3.0),
     "dc_motor": Case(
-        "The paper's time-varying motor from (2, 15)",
+        "Time-varying motor",
         _shipped("dc_motor", 0.01, "x2"),
         nominal=0.5,
         start=(2.0, 15.0),
         judged=(0, 1),
         supply=24.0,
-        pid=(1, None),
+        motor=True,
         kernel=load_values("dc_motor")["controller.kernel"],
     ),
     # Quanser's QUBE-Servo 2 with its disc, from a third party's copy of the matrices.
     "qube": Case(
-        "QUBE-Servo 2, a step of 2 rad",
+        "QUBE-Servo 2, 2 rad",
         _shared("0, 1; 0, -10.05", "0; 239.4", 0.004, "x1"),
         nominal=0.4,
         start=(-2.0, 0.0),
         judged=(0,),
         supply=10.0,
-        pid=(0, 1),
+        motor=True,
     ),
     # The University of Michigan's Control Tutorials, here with a sensor on every state.
     "pendulum": Case(
-        "CTMS inverted pendulum, a step of 0.2 m",
+        "Inverted pendulum, 0.2 m",
         _shipped("pendulum", 0.02, "cart/position"),
         nominal=2.0,
         start=(-0.2, 0.0, 0.0, 0.0),
@@ -144,7 +143,7 @@ CASES = {
     ),
     # Example 1.3 of SLICOT's CTDSX collection (benchmark_data/BD01103.dat).
     "aircraft": Case(
-        "L-1011 aircraft, two inputs, from (1, 1, 1, 1)",
+        "L-1011 aircraft, two inputs",
         _shared(
             "0, 1, 0, 0; 0, -1.89, 0.39, -5.53; 0, -0.034, -2.98, 2.43;"
             "0.034, -0.0011, -0.99, -0.21",
@@ -157,6 +156,16 @@ CASES = {
         start=(1.0, 1.0, 1.0, 1.0),
         judged=(0, 1, 2, 3),
     ),
-    "arm": _arm("2 V RMS", 2.0),
-    "arm_flat_out": _arm("no limit on energy", 12.0),
+    # Gravity takes much of the arm's energy, and its model knows none, so the limit is an RMS.
+    "arm": Case(
+        "MuJoCo arm, 2 rad at 2 V RMS",
+        _shipped("mujoco_arm", 0.004, "motor/position"),
+        nominal=0.3,
+        start=(-2.0, 0.0),
+        judged=(0,),
+        supply=12.0,
+        motor=True,
+        rms=2.0,
+        mujoco=True,
+    ),
 }

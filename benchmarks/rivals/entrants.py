@@ -1,145 +1,173 @@
-"""Each law as a function of the numbers that are searched.
+"""The controllers that compete: ours from its keys, and each rival from its searched numbers.
 
-The numbers are of order one, most of them decimal logarithms, and zero is a sensible guess.
-All laws run in the same Regulator, with the same clipping and friction feedforward.
+A rival's numbers are of order one, most of them decimal logarithms, and zero is a sensible guess.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
+from mfr_controller.analysis import margins
+from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array
 from mfr_controller.config.design import design
-from mfr_controller.config.load import Config, make_config
-from mfr_controller.control.design import Design
-from mfr_controller.control.laws.base import Law
-from mfr_controller.errors import DesignError
+from mfr_controller.config.load import make_config
+from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.plant.scaling import reach
+from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.supervisor import Supervisor
 
+from . import feedback, profiles
 from .cases import Case
-from .mpc import Mpc, TerminalMpc
-from .pid import Gains, Pid
+from .mpc import HORIZON, Mpc
+
+# From a step's number and its sample of the state, or None if that is lost, to the command.
+Control = Callable[[int, Array | None], Array]
 
 
-class Entrant(NamedTuple):
-    name: str
-    size: int  # how many numbers are searched
-    build: Callable[[Array], Design]
-    windowed: bool = False  # whether the first number sets a window or a deadline
-    starts: tuple[float, ...] = (0.0,)  # one search from each, added to the first number
+class Ours:
+    """The regulator as the node runs it, with the case's model and these keys of `controller`."""
+
+    def __init__(self, case: Case, keys: dict[str, Any]) -> None:
+        own = {f"controller.{key}": value for key, value in {"u_max": case.peak, **keys}.items()}
+        if keys.get("law") == "trapezoid" and case.kernel:
+            own["controller.kernel"] = case.kernel
+        self._case, self._config = case, make_config(case.values | own)
+        self._design = design(self._config)
+
+    def start(self, moving: bool) -> Control:
+        case, dt = self._case, self._config.dt
+        supervisor = Supervisor(BumplessRegulator(self._design), self._config, lambda _: None)
+        origin = np.array(case.start) * (moving and case.is_step)  # a step begins at zero
+        supervisor.reference((-origin[case.track]).tolist(), 0.0)
+
+        def control(k: int, x: Array | None) -> Array:
+            if x is not None:
+                supervisor.sample((x - origin).tolist(), round((k + 1) * dt * 1e9), k * dt)
+            return supervisor.command
+
+        return control
+
+    def robustness(self) -> tuple[float, float]:
+        """Return Ms and the noise, as `Feedback.robustness` does."""
+        loop = ClosedLoop(self._design)
+        if loop.poles_outside(1 - 1e-6):
+            return math.inf, math.inf
+        found = margins.robustness(loop)
+        return found.margins.peak_sensitivity, float(np.linalg.norm(found.noise))
 
 
-def window_steps(case: Case, number: float) -> int:
-    """Return the window that a number stands for: ±1 doubles or halves the nominal time."""
-    return int(np.clip(round(case.config.steps * 2.0**number), 8, len(case.steps) * 3 // 4))
+class Rival:
+    """u = clip(feedforward + feedback on the departure from a profile)."""
+
+    def __init__(self, case: Case, name: str, profile: Sequence[float], gains: Sequence[float]):
+        self._case, self.feedback = case, LAWS[name].build(case, np.array(gains))
+        self._states, self._planned = _plan(case, name, np.array(profile))
+
+    def start(self, moving: bool) -> Control:
+        law, peak = self.feedback, self._case.peak
+        states, planned = self._states * moving, self._planned * moving
+        inner, e = np.zeros(len(law.A)), np.zeros(states.shape[1])
+
+        def control(k: int, x: Array | None) -> Array:
+            nonlocal inner, e
+            if x is not None:  # after a lost sample, the profile goes on with the last error
+                e = x - states[k]
+            u = np.minimum(np.maximum(planned[k] + law.command(inner, e, planned[k:]), -peak), peak)
+            inner = law.advance(inner, e, u - planned[k])
+            return u
+
+        return control
+
+    def robustness(self) -> tuple[float, float]:
+        return self.feedback.robustness(self._case.models[0])
 
 
-def entrants(case: Case) -> list[Entrant]:
-    """Return the laws that compete on a case."""
-    laws = _Laws(case)
-    n, m = case.config.model.n, case.config.model.m
-    diagonal, full = n + m - 1, n * (n + 1) // 2 + m - 1
-    friction = int(case.mujoco)  # one more number, the last, sets the share fed forward
-    every = [
-        Entrant("exact", 1, laws.exact, windowed=True),
-        Entrant("exact, tuned", 2 + diagonal + friction, laws.tuned_exact, windowed=True),
-        Entrant("trapezoid", 1, laws.trapezoid, windowed=True),
-        Entrant("LQR", full + len(case.config.signals.track) + friction, laws.lqr, starts=(0,) * 3),
-        # The PID has good tunings far apart: gentle ones, and stiff ones that lean on the clip.
-        Entrant("PID", 5 + friction, laws.pid, starts=(0, 0.5, 1, 1, 1.5, 1.5)),
-        Entrant("MPC", 1 + full + friction, laws.mpc),
-        Entrant("MPC, terminal", 2 + diagonal + friction, laws.terminal_mpc, windowed=True),
-    ]
-    return [entrant for entrant in every if case.pid or entrant.name != "PID"]
+def uses_trapezoid(case: Case, name: str) -> bool:
+    """A trapezoid suits a servo at rest. The MPC plans for the least energy on every plant."""
+    return case.motor and case.is_step and name != "MPC"
 
 
-class _Laws:
-    def __init__(self, case: Case) -> None:
-        self._case, steps = case, case.config.steps
-        A, B, _ = case.steps[0]
-        self._n, self._m = B.shape
-        self._scale = reach(A, B, steps) * np.sqrt(steps / 10)
-        self._plain = self._config({"controller.window": case.nominal})
+def profile_size(case: Case, name: str) -> int:
+    """Count the numbers: the length, a trapezoid's two ramps, and two shares fed forward."""
+    return 1 + 2 * uses_trapezoid(case, name) + 2 * case.mujoco
 
-    def exact(self, z: Array) -> Design:
-        return design(self._config(self._window(z[0])))
 
-    def tuned_exact(self, z: Array) -> Design:
-        Q, R, _ = self._weights(z[2:], full=False)
-        taper = f"(1 - s)^{min(abs(0.5 + z[1]), 4):.3f}"
-        values = {"controller.Q": Q / 10, "controller.R": R, "controller.taper": taper}
-        return design(self._config(self._window(z[0]) | values | self._friction(z)))
+def _plan(case: Case, name: str, z: Array) -> tuple[Array, Array]:
+    """Return the profile's states and its feedforward, for as long as any run needs them."""
+    models, n, length = case.models, case.config.model.n, 2 * len(case.models) + HORIZON
+    steps = np.clip(case.config.steps * 2 ** z[0], 8, len(models) / 2)
+    if uses_trapezoid(case, name):
+        undelayed = SampledModel(case.config.model, case.config.dt).step()[:2]
+        inputs = profiles.trapezoid(undelayed, -case.start[0], steps, *expit(z[1:3] - 1))
+        inputs = np.pad(inputs, ((0, len(case.first_state) - n), (0, 0)))
+    else:
+        inputs = profiles.least_energy(models[: round(steps)], case.first_state)
+    states = profiles.states_under(models, case.first_state, inputs)[:, :n]
+    if case.mujoco:  # the search sets how much of the inertia and of the friction is fed forward
+        friction = case.values["model.friction"] * (1 + 2 * z[-1])
+        inputs = (1 + z[-2] / 3) * inputs + friction * (abs(inputs) > 1e-9)
+    return tuple(np.pad(rows, ((0, length - len(rows)), (0, 0))) for rows in (states, inputs))
 
-    def trapezoid(self, z: Array) -> Design:
-        kernel = {"controller.kernel": self._case.kernel} if self._case.kernel else {}
-        return design(self._config(self._window(z[0]) | kernel | {"controller.law": "trapezoid"}))
 
-    def lqr(self, z: Array) -> Design:
-        Q, R, rest = self._weights(z, full=True)
-        track = list(self._plain.signals.track)
-        Qi = np.diag(
-            100 ** rest[: len(track)] * (10 / self._case.nominal / self._scale[track]) ** 2
-        )
-        values = {"controller.law": "lqr", "lqr.Q": Q, "lqr.R": R, "lqr.Qi": Qi}
-        return design(self._config(values | self._friction(z)))
+def _weights(case: Case, z: Array) -> tuple[Array, Array, Array]:
+    """Return a full Q, a diagonal R, and each state's unit."""
+    n, m, steps = case.config.model.n, case.config.model.m, case.config.steps
+    unit = reach(*case.models[0], steps)[:n] * math.sqrt(steps / 10)
+    sizes, efforts, below, _ = np.split(z, np.cumsum([n, m - 1, n * (n - 1) // 2]))
+    root = np.eye(n)
+    root[np.tril_indices(n, -1)] = below
+    root *= 10 ** (1 + sizes) / unit[:, None]
+    return root @ root.T, np.diag([1.0, *10**efforts]), unit
 
-    def pid(self, z: Array) -> Design:
-        case = self._case
-        assert case.pid is not None
-        p = 10 ** z[0] * abs(case.cheapest).max() / abs(case.start[case.pid[0]])
-        gains = Gains(
-            p=p,
-            i=p * 10 ** z[1] / case.nominal,
-            d=p * 10 ** z[2] * case.nominal / 10,
-            i_clamp=case.peak * 10 ** (z[3] - 0.5),
-            tracking_time=case.config.dt * 30 ** z[4] if z[4] > 0 else None,
-        )
-        return self._around(Pid(gains, case.config.dt, self._n, *case.pid), z)
 
-    def mpc(self, z: Array) -> Design:
-        return self._around(self._mpc(z, full=True), z)
+def _weight_count(case: Case) -> int:
+    n = case.config.model.n
+    return n * (n + 1) // 2 + case.config.model.m - 1
 
-    def terminal_mpc(self, z: Array) -> Design:
-        case = self._case
-        steps = case.steps[: window_steps(case, z[0])]
-        law = TerminalMpc(steps, case.sampled.whole, case.peak, self._mpc(z[1:], full=False))
-        return self._around(law, z)
 
-    def _mpc(self, z: Array, full: bool) -> Mpc:
-        case = self._case
-        Q, R, _ = self._weights(z[1:], full)
-        alpha = 1 - np.exp(-5 * 10 ** z[0] / case.config.steps)
-        try:
-            return Mpc(case.sampled, Q, R, alpha, case.peak)
-        except (np.linalg.LinAlgError, ValueError) as error:
-            raise DesignError(str(error)) from None
+def _lqr(case: Case, z: Array) -> feedback.Feedback:
+    (Q, R, unit), track = _weights(case, z), case.track
+    Qi = np.diag(10 ** (1 + z[-1 - len(track) : -1]) * 10 / case.nominal / unit[track]) ** 2
+    rows = case.config.dt * np.eye(len(Q))[track]
+    return feedback.integral_lqr(case.models[0], Q, R, rows, Qi, expit(2 * z[-1] - 2))
 
-    def _weights(self, z: Array, full: bool) -> tuple[Array, Array, Array]:
-        """Return Q, with cross terms if it is `full`, a diagonal R, and the numbers not used."""
-        n, m = self._n, self._m
-        cross = n * (n - 1) // 2 if full else 0
-        sizes, efforts, below, rest = np.split(z, np.cumsum([n, m - 1, cross]))
-        root = np.eye(n)
-        if full:
-            root[np.tril_indices(n, -1)] = below
-        root *= 10**sizes / self._scale[:, None]
-        return root @ root.T, np.diag([1.0, *10**efforts]), rest
 
-    def _window(self, number: float) -> dict[str, Any]:
-        return {"controller.window": window_steps(self._case, number) * self._case.config.dt}
+def _mpc(case: Case, z: Array) -> Mpc:
+    Q, R, _ = _weights(case, z)
+    return Mpc(case.models[0], Q, R, expit(2 * z[-1] - 2), case.peak)
 
-    def _friction(self, z: Array) -> dict[str, Any]:
-        if not self._case.mujoco:
-            return {}
-        return {"model.friction": self._case.values["model.friction"] * max(1 + z[-1], 0.0)}
 
-    def _config(self, values: dict[str, Any]) -> Config:
-        return make_config({**self._case.values, "controller.u_max": self._case.peak, **values})
+def _motor(case: Case) -> tuple[Array, float, float]:
+    """Return the row that picks the output, the gain CAB from u to ÿ, and a likely bandwidth."""
+    (A, B), y = case.config.model.at(0.0), np.eye(case.config.model.n)[case.track[0]]
+    return y, (y @ A @ B).item(), 0.1 / case.config.dt
 
-    def _around(self, law: Law, z: Array) -> Design:
-        config = self._plain
-        if self._case.mujoco:
-            config = self._config(self._window(0.0) | self._friction(z))
-        return replace(design(config), law=law, feedback_key="")
+
+def _pid(case: Case, z: Array) -> feedback.Feedback:
+    y, gain, w = _motor(case)
+    gains = np.array([3 * w**2, w**3, 3 * w]) / gain * 10 ** (z[:3] / 2)
+    rows = np.eye(2) if case.is_step else y[None]  # a servo has a sensor on its velocity
+    return feedback.pid(tuple(gains), *expit(2 * z[3:] - 2), case.config.dt, rows)
+
+
+def _adrc(case: Case, z: Array) -> feedback.Feedback:
+    y, gain, w = _motor(case)
+    return feedback.adrc(*np.array([gain, w, 1, 4 * w]) * 10 ** (z / 3), case.config.dt, y)
+
+
+class Law(NamedTuple):
+    build: Callable[[Case, Array], feedback.Feedback]
+    size: Callable[[Case], int]  # how many numbers are searched
+    motors_only: bool = False
+
+
+LAWS = {
+    "LQR": Law(_lqr, lambda case: _weight_count(case) + len(case.track) + 1),
+    "PID": Law(_pid, lambda _: 5, motors_only=True),
+    "ADRC": Law(_adrc, lambda _: 4, motors_only=True),
+    "MPC": Law(_mpc, lambda case: _weight_count(case) + 1),
+}

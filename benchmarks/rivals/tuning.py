@@ -1,102 +1,144 @@
-"""Tuning any entrant for the same cost, under the same limits."""
+"""Searching every entrant for the same cost, under the same limits."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from functools import cache
+from itertools import product
+from typing import Any
 
 import numpy as np
 
-from mfr_controller.analysis.margins import Robustness, robustness
-from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array
 from mfr_controller.errors import MfrError
 
 from .cases import MOST_SENSITIVITY, Case
-from .entrants import Entrant, window_steps
-from .search import minimise
-from .trials import REPORT_SEEDS, TUNING_SEEDS, Trial, peak_sensitivity, trials
+from .entrants import LAWS, Ours, Rival, profile_size
+from .trials import SEARCHED_SEEDS, Trial, linear_move, linear_recovery, trials
 
 RECOVERY_SHARE = 0.1  # of the time to recover from the load, in the cost
+_NOISE_SHARE = 1e-4  # so small that noise only decides between tunings that are equally fast
 _HOPELESS = 1e6
+Tuning = dict[str, Any]  # our keys, or a rival's `profile` and `gains`
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    name: str
-    window: float | None
-    trial: Trial  # on the arm, the median over seeds that the tuning never saw
-    slowest: float  # to 2 %, over those seeds
-    robustness: Robustness | None  # of a stable loop
-    broken: list[str]  # the limits that even its best tuning breaks
-
-
-def tune(case: Case, entrant: Entrant, effort: int, seed: int) -> Result:
-    """Search with `effort` evaluations for each number, and measure the best tuning."""
-    z = np.zeros(entrant.size)
-    if entrant.windowed:
-        z[0] = _best_window(case, entrant)
-    if entrant.size > 1:
-        count = effort * entrant.size // (2 if case.mujoco else 1)
-        own = partial(cost, case, entrant)
-        guesses = [z + start * np.eye(len(z))[0] for start in entrant.starts]
-        z = min((minimise(own, g, count, seed + i) for i, g in enumerate(guesses)), key=own)
-
-    design = entrant.build(z)
-    sensitivity = peak_sensitivity(design)
-    excesses = _excesses(case, trials(case, design, TUNING_SEEDS), sensitivity)
-    runs = trials(case, design, REPORT_SEEDS)
-    return Result(
-        entrant.name,
-        window_steps(case, z[0]) * case.config.dt if entrant.windowed else None,
-        Trial(*np.median(runs, axis=0)),
-        max(run.coarse for run in runs),
-        robustness(ClosedLoop(design)) if math.isfinite(sensitivity) else None,
-        [name for name, excess in excesses.items() if excess > 0],
-    )
-
-
-def cost(case: Case, entrant: Entrant, z: Array) -> float:
-    """Return the time to settle plus a share of the recovery, in runs; more if a limit breaks."""
-    try:
-        design = entrant.build(z)
-        sensitivity = peak_sensitivity(design)
-        if sensitivity > MOST_SENSITIVITY and entrant.size > 1:  # not worth a simulation
-            return 1e3 + min(sensitivity, 1e3)
-        runs = trials(case, design, TUNING_SEEDS)
-    except MfrError:
-        return _HOPELESS
-    time = np.mean([_goal(case, run) + RECOVERY_SHARE * run.recovery for run in runs])
-    excess = sum(max(value, 0.0) for value in _excesses(case, runs, sensitivity).values())
-    return float(time / case.duration + (2 + 10 * excess if excess else 0.0))
-
-
-def _best_window(case: Case, entrant: Entrant) -> float:
-    """Try windows about 10 % apart, and then every whole number of steps around the best."""
-    costs: dict[int, float] = {}
-
-    def number(steps: int) -> float:
-        return math.log2(steps / case.config.steps)
-
-    def best_of(windows: set[int]) -> int:
-        for steps in sorted(windows - set(costs)):
-            costs[steps] = cost(case, entrant, np.eye(entrant.size)[0] * number(steps))
-        return min(costs, key=costs.__getitem__)
-
-    best = best_of({window_steps(case, value) for value in np.linspace(-2, 1.5, 26)})
-    near = range(int(best / 1.1), int(best * 1.1) + 1)
-    return number(best_of({window_steps(case, number(steps)) for steps in near}))
-
-
-def _goal(case: Case, run: Trial) -> float:
-    return run.coarse if case.mujoco else run.fine
-
-
-def _excesses(case: Case, runs: list[Trial], sensitivity: float) -> dict[str, float]:
+def excesses(case: Case, trial: Trial, sensitivity: float) -> dict[str, float]:
     """Return the logarithm of each figure over its limit. The peak is held by clipping."""
     ratios = {
-        "margins": sensitivity / MOST_SENSITIVITY,
-        "energy": max(run.energy for run in runs) / case.energy,
-        "settling": max(_goal(case, run) for run in runs) / case.duration,
-        "load": max(run.recovery for run in runs) / case.duration,
+        "Ms": sensitivity / MOST_SENSITIVITY,
+        "energy": trial.energy / case.energy,
+        "move": trial.move / case.duration,
+        "load": trial.recovery / case.duration,
     }
-    return {name: math.log(np.clip(ratio, 1e-9, 20)) for name, ratio in ratios.items()}
+    return {name: math.log(min(max(ratio, 1e-9), 20)) for name, ratio in ratios.items()}
+
+
+def cost(case: Case, runs: list[Trial], sensitivity: float = 1.0, noise: float = 1.0) -> float:
+    """Return the move's time plus a share of the recovery, in runs; more if a limit breaks."""
+    time = sum(run.move + RECOVERY_SHARE * run.recovery for run in runs) / len(runs)
+    worst = Trial(*np.max(runs, axis=0))
+    excess = sum(max(value, 0.0) for value in excesses(case, worst, sensitivity).values())
+    return time / case.duration + _NOISE_SHARE * math.log(noise) + (1 + 10 * excess) * (excess > 0)
+
+
+def search_rival(case: Case, name: str, before: Tuning | None, effort: int, seed: int) -> Tuning:
+    """Search from an earlier tuning, or from zero, with `effort` evaluations for each number.
+
+    On a linear plant the move follows the profile exactly, whatever the feedback is. So the
+    profile is searched on the move alone, and the feedback on the load alone.
+    """
+    split = profile_size(case, name)
+    before = before or {"profile": [0.0] * split, "gains": [0.0] * LAWS[name].size(case)}
+    profile, gains = np.array(before["profile"]), np.array(before["gains"])
+
+    def judge(profile: Array, gains: Array, run: Callable[[Rival], list[Trial]]) -> float:
+        try:
+            rival = Rival(case, name, profile, gains)
+        except (np.linalg.LinAlgError, ValueError):  # from the Riccati equation
+            return _HOPELESS
+        sensitivity, noise = rival.robustness()
+        if sensitivity > MOST_SENSITIVITY:  # not worth a simulation
+            return 1e3 + (min(sensitivity, 1e3) if sensitivity < math.inf else 1e3 + gains @ gains)
+        return cost(case, run(rival), sensitivity, noise)
+
+    def both(z: Array) -> float:
+        return judge(z[:split], z[split:], lambda rival: trials(case, rival, SEARCHED_SEEDS))
+
+    def on_load(z: Array) -> float:
+        return judge(profile, z, lambda rival: [Trial(0.0, 0.0, linear_recovery(case, rival))])
+
+    def on_move(z: Array) -> float:
+        return judge(z, gains, lambda rival: [Trial(*linear_move(case, rival), 0.0)])
+
+    if case.mujoco:
+        found = _minimise(both, np.concatenate((profile, gains)), effort, seed)
+        profile, gains = found[:split], found[split:]
+    else:
+        gains = _minimise(on_load, gains, effort, seed)
+        profile = _minimise(on_move, profile, effort, seed) if split > 1 else _length(case, on_move)
+    return {"profile": profile.tolist(), "gains": gains.tolist()}
+
+
+def _minimise(function: Callable[[Array], float], guess: Array, effort: int, seed: int) -> Array:
+    """Run CMA-ES. The result has the digits that are stored, and is no worse than the guess."""
+    import cma
+
+    options = {"seed": seed, "bounds": [-4, 4], "maxfevals": effort * len(guess), "verbose": -9}
+    strategy = cma.CMAEvolutionStrategy(guess, 0.3, options | {"tolfun": 1e-7})
+    best = strategy.optimize(lambda z: function(np.round(z, 4))).result.xbest
+    return min(guess, np.round(best, 4), key=function)
+
+
+def _length(case: Case, function: Callable[[Array], float]) -> Array:
+    """Return the best length of a profile, of every whole number of steps."""
+    nominal = case.config.steps
+    lengths = np.log2(np.arange(nominal // 4, nominal + 1) / nominal).round(4)
+    return min(lengths[:, None], key=function)
+
+
+def search_ours(case: Case, fixed: Tuning) -> Tuning:
+    """Choose what a user would set: the window, `smooth` and `move_time`.
+
+    For each of ten windows, bisection finds the shortest move within the limit on energy. The
+    best of those is then moved by single steps. With `fixed` keys, only the window is chosen.
+    """
+    nominal = case.config.steps
+
+    def keys(window: int, move: int, smooth: bool) -> Tuning:
+        times = {"window": window, "move_time": move}
+        chosen = {key: round(steps * case.config.dt, 6) for key, steps in times.items() if steps}
+        return chosen | ({"smooth": True} if smooth else {}) | fixed
+
+    @cache
+    def judge(window: int, move: int, smooth: bool) -> tuple[float, bool]:
+        """Return the cost, and whether the tuning is too hasty to keep the limits."""
+        try:
+            ours = Ours(case, keys(window, move, smooth))
+        except MfrError:
+            return _HOPELESS, True
+        sensitivity, noise = ours.robustness()
+        if sensitivity > MOST_SENSITIVITY:
+            return 1e3 + min(sensitivity, 1e3), True
+        runs = trials(case, ours, SEARCHED_SEEDS)
+        return cost(case, runs, sensitivity, noise), max(run.energy for run in runs) > case.energy
+
+    def shortest(point: Callable[[int], tuple]) -> tuple:
+        low, high = nominal // 2, nominal
+        while high - low > 1 and judge(*point(high))[0] < 1e3:
+            middle = (low + high) // 2
+            low, high = (middle, high) if judge(*point(middle))[1] else (low, middle)
+        return point(high)
+
+    windows = np.geomspace(8, 0.6 * nominal, 10).round().astype(int).tolist()
+    points = [shortest(lambda steps: (steps, 0, False))]
+    if fixed:
+        points += [(window * times, 0, False) for window in windows for times in (1, 3)]
+    else:
+        points.append(shortest(lambda steps: (steps, 0, True)))
+        for window, smooth in product(windows, (False, True)):
+            points.append(shortest(lambda steps, w=window, s=smooth: (w, steps, s)))
+    best = None
+    while (found := min(points, key=lambda point: judge(*point)[0])) != best:
+        window, move, smooth = best = found
+        moves = (move - 1, move, move + 1) if move else (0,)
+        points = [best, *((window + i, j, smooth) for i in range(-2, 3) for j in moves)]
+    return keys(*best)
