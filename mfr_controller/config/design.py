@@ -71,6 +71,7 @@ def _motion(
     config: Config, sampled: SampledModel, steady_states: SteadyStates, law: Law
 ) -> MotionDesign:
     def kernels(steps: int) -> Kernels:
+        """Return the exact law's kernels for a move of so many steps, whichever law runs."""
         if isinstance(law, Exact) and steps == config.steps:
             return law.kernels
         if steps > most_steps(config.model):

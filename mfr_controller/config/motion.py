@@ -40,7 +40,8 @@ def read_motion(values: Values, signals: Signals) -> MotionSettings:
     n, q = len(signals.states), len(signals.track)
     stream = values.boolean("controller.stream")
     given = [key for key in (*PLANNING_KEYS, "controller.tolerance") if key in values]
-    for key in (given + ["controller.stream"] * stream)[: not q]:
+    if not q and (given or stream):
+        key = given[0] if given else "controller.stream"
         raise InputError(f"{key} needs a tracked state. Name one in controller.track.")
     x_min, x_max = read_range(values, "controller", n, "state")
     share = values.number("controller.input_share")

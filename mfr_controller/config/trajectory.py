@@ -37,8 +37,9 @@ def joint_names(signals: Signals) -> tuple[str, ...]:
 
 def read_trajectory(values: Values, signals: Signals) -> TrajectorySettings:
     q = len(signals.track)
-    for key in [key for key in values.given if key.startswith("trajectory.")][: not q]:
-        raise InputError(f"{key} needs a tracked state. Name one in controller.track.")
+    given = [key for key in values.given if key.startswith("trajectory.")]
+    if given and not q:
+        raise InputError(f"{given[0]} needs a tracked state. Name one in controller.track.")
     path, goal = (
         read_ceiling(values, f"trajectory.{name}_tolerance", q, "tracked state")
         for name in ("path", "goal")

@@ -217,9 +217,8 @@ class Regulator:
             guess = np.concatenate((x, -taken))[: design.observer.size]
             self._observer = design.observer.start(guess, held)
             x = self._observer(y, t)
-        (A, B, _), n = design.sampled.step(t), len(x)
-        on_input = B[:n] + A[:n, n:] if design.sampled.rest else B
-        self.law = design.law.start(x, t, held, -on_input.dot(taken))
+        load = -design.sampled.input_effect(design.sampled.step(t)).dot(taken)
+        self.law = design.law.start(x, t, held, load)
         self.input, self.target = held - taken, self.motion.goal
         self.motion.plan_again()
         return x

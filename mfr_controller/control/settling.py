@@ -128,6 +128,15 @@ class Settling:
         self._band = (band, width, width)
 
 
+def receding_gain(A: Array, B: Array, R: Array, scale: Array, horizon: int) -> Array:
+    """Return K = −U₀ of a kernel with no taper, or raise Unsettled.
+
+    u = −Kx is then a receding-horizon law whose plans end at zero, and such a law is stabilising.
+    """
+    problem = Settling(A, B, np.diag(1 / horizon / scale**2), R, np.ones(horizon), scale)
+    return -problem.solve(np.diag(scale)).inputs[0] / scale
+
+
 def _blocks(rows: Array, columns: Array, block: Array) -> tuple[Array, Array, Array]:
     """Return the nonzero entries of copies of `block`, whose corners are at these places."""
     block = np.broadcast_to(block, (len(rows), *block.shape[-2:]))

@@ -147,8 +147,8 @@ class MotionGenerator:
         if self._varying:
             # z and u suit the model at t = 0. Find the input that has the same effect now.
             sampled, n = self.design.sampled, self._n
-            (A0, B0, _), (A, B, _) = sampled.first, sampled.step(t + sampled.whole * sampled.dt)
-            effect = B[:n] + A[:n, n:] if sampled.rest else B
-            u += np.linalg.lstsq(effect, ((A0 - A) @ z + (B0 - B) @ u)[:n], rcond=None)[0]
+            first, now = sampled.first, sampled.step(t + sampled.whole * sampled.dt)
+            missing = ((first.A - now.A) @ z + (first.B - now.B) @ u)[:n]
+            u += np.linalg.lstsq(sampled.input_effect(now), missing, rcond=None)[0]
         x = z if self._n == self._size else z[: self._n]
         return Target(z[self._track], x, u, z, True, begins, both)

@@ -59,6 +59,16 @@ class SampledModel:
         both = np.block([[A, B], [np.zeros((m, self.size)), np.eye(m)]])
         return np.linalg.matrix_power(both, steps)[: self.size, self.size :]
 
+    def input_effect(self, step: Step) -> Array:
+        """Return what an input that stays the same adds to x in this step, whatever the delay."""
+        n = self.model.n
+        return step.B[:n] + step.A[:n, n:] if self.rest else step.B
+
+    def second_difference_weights(self) -> tuple[float, float, float]:
+        """Return the shares of three inputs in a row, newest first, in a position's Δ²."""
+        late = self.rest / self.dt
+        return (1 - late) ** 2 / 2, 0.5 + late - late**2, late**2 / 2
+
     def lift(self, x: Array, u: Array) -> Array:
         """Return z for the state x and the previous input u."""
         return np.concatenate((x, u)) if self.rest else x

@@ -6,9 +6,7 @@ import math
 from collections import deque
 from enum import Enum, auto
 
-_LATE_STEPS = (
-    3  # a sample this little in the past was overtaken; further back, time may have jumped
-)
+_LATE_STEPS = 3  # a sample up to this far back was overtaken; further back, time may have jumped
 _NEW_TIMELINE = 3  # so many samples in a row must agree that time has jumped
 _SLOW_SAMPLES = 10
 _LONGEST_BRIDGE = 1000  # steps

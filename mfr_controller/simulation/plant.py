@@ -55,7 +55,7 @@ class SimulatedPlant:
         self.index = 0
         self.failure = ""
         self.finished = False
-        injections = getattr(scenario, "injections", ())
+        injections = scenario.injections
         self._injector = Injector(injections) if injections else None
         self._readings = np.empty((samples if injections else 0, len(self._measured)))
         self._inject()

@@ -141,6 +141,15 @@ def test_a_change_of_load_at_rest_is_not_taken_for_inertia(load, keys, window):
     assert rig.source.regulator.estimates()["inertia"] == pytest.approx([1])
 
 
+@pytest.mark.parametrize("speed", [126, 168, 86])
+def test_a_wheel_that_starts_at_speed_keeps_its_inertia(speed):
+    keys = {"model.A": -2.1, "model.B": 3600, "model.offset": -0.3, "controller.window": 0.7}
+    keys |= {"controller.u_min": 0, "controller.u_max": 0.43, "simulation.duration": 6}
+    keys |= {"controller.smooth": True, "controller.adapt": True, "simulation.x0": 116}
+    run = trace(JOINT, keys | {"simulation.reference": speed})
+    assert run.x[100:] == pytest.approx(speed, abs=1e-3)
+
+
 def test_a_fault_holds_the_load_whatever_was_learnt_after_it_was_noted():
     rig = Rig(SERVO, {"controller.adapt": True, "safety.stop": "hold", "safety.x_max": [2, 99]})
     rig.load, rig._step = 1.5, zoh([[0, 1], [0, -2 / 1.5]], [[0], [30 / 1.5]], 0.01)

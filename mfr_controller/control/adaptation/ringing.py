@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-LIGHTEST, HEAVIEST = 0.1, 10.0  # the range of θ
+LIGHTEST, HEAVIEST = 0.1, 10.0  # the range of θ, a joint's inertia over the model's
 TINY = 1e-30  # keeps a quotient of two empty sums finite, in single precision too
 NOISE_MARGIN = 10.0  # Σy² must be this many times what sensor noise alone would give
 

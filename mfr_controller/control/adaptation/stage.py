@@ -57,9 +57,7 @@ def design_adaptation(
     for i, (position, velocity, a, b) in enumerate(_joints(sampled)):
         # With this factor, the trapezoidal rule for the damping is exact on the model.
         exact = a * dt / 2 / math.tanh(a * dt / 2) if a else 1.0
-        weights = (1 - late, late, 0.0)
-        if position >= 0:  # a second difference spans two steps
-            weights = ((1 - late) ** 2 / 2, 0.5 + late - late**2, late**2 / 2)
+        weights = (1 - late, late, 0.0) if position < 0 else sampled.second_difference_weights()
         level = float(friction.level[i])
         span = float(limits.u_max[i] - limits.u_min[i])
         doubt = max(FRICTION_DOUBT * level, UNKNOWN_FRICTION * span if span < math.inf else 0.0)

@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.control.adaptation.ringing import HEAVIEST, LIGHTEST
 from mfr_controller.control.arm.inverse_dynamics import InverseDynamics, RunningInverseDynamics
 from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.motion.target import Target
@@ -28,7 +29,6 @@ from mfr_controller.motion.target import Target
 if TYPE_CHECKING:
     from mfr_controller.control.design import Design
 
-LIGHTEST, HEAVIEST = 0.1, 10.0  # the range of a joint's inertia over the model's
 
 _TOLERANCE = 0.03  # a fit is ignored that changes no joint's inertia by this share
 _SURENESS = 2.5  # a fit must differ from the last estimate by this many times its own doubt
@@ -73,9 +73,7 @@ class RunningPayloadDynamics(RunningInverseDynamics):
         self._positions = deque([x[::2]], maxlen=3)
         # By step: the command less the model's friction, the target's Y, and its direction.
         self._sent: deque[Array] = deque(maxlen=sampled.whole + 3)
-        late = sampled.rest / sampled.dt
-        # The shares of three commands in a row, oldest first, in a second difference of position.
-        self._shares = (late**2 / 2, 0.5 + late - late**2, (1 - late) ** 2 / 2)
+        self._shares = sampled.second_difference_weights()
 
     def take_over(self, previous: RunningPayloadDynamics) -> None:
         self.mass, self._shift = previous.mass, previous._shift
@@ -133,7 +131,7 @@ class RunningPayloadDynamics(RunningInverseDynamics):
         """
         stage, (before, q, after) = self._stage, self._positions
         v, a = (after - before) / (2 * stage.dt), (after - 2 * q + before) / stage.dt**2
-        (oldest, middle, newest), sent = self._shares, self._sent
+        (newest, middle, oldest), sent = self._shares, self._sent
         net, intended, direction = oldest * sent[0] + middle * sent[1] + newest * sent[2]
         unexplained = net - stage.robot.efforts(q, v, a) - stage.robot.damping * v
         return np.array((intended, stage.unit.efforts(q, v, a), unexplained, net, direction, v))

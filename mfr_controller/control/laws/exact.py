@@ -15,6 +15,9 @@ from mfr_controller.plant.sampling import SampledModel
 class Exact(Law):
     """uₖ = ur + Σⱼ Uⱼ wₖ₋ⱼ + K eₖ, with eₖ = Σⱼ Ψⱼ wₖ₋ⱼ − (pₖ − zr).
 
+    Ψ and U are a kernel's states and inputs, by lag j. p is the state at which the command will
+    act, and (zr, ur) is the target. e is zero but for round-off, which the gain K keeps small.
+
     The sums run over two windows, each with kernels of its own. `loads` holds what the model did
     not predict. `moves` holds what the controller caused: the initial error, the jumps of the
     target, and the clipped part of each command. Collecting terms gives what is computed:
@@ -29,18 +32,20 @@ class Exact(Law):
         K, load = frozen(kernels.K), kernels.load
         own = Response(*(np.dstack(parts) for parts in zip(kernels.move, kernels.clip)))
         self.K, self.horizon = K, len(load.states)
+        # From each window to its part of the command, Σ (U + KΨ) w, and of the state, Σ Ψ w.
         self.on_loads, self.on_moves = (Taps(r.inputs + K @ r.states) for r in (load, own))
         self.from_loads, self.from_moves = Taps(load.states), Taps(own.states)
-        # [zr; ur] to [the target's next state on the model; ur + K zr]
+        # on_target [zr; ur] = [A zr + B ur; ur + K zr]
         A, B = self.predictor.A, self.predictor.B
         self.on_target = frozen(np.block([[A, B], [K, np.eye(len(K))]]))
-        # A target that moves is new at each step, so its sums are gathered into two products.
-        # [where the last target leads; zr; ur] to [the row of `moves`; the two parts above]
+        # A target that moves is new at each step, so its arithmetic is gathered into two products.
+        # With z⁺ = A zr + B ur of the previous step, and [z⁺ − zr; 0] the new row of `moves`,
+        #     on_moving [z⁺; zr; ur] = [z⁺ − zr; 0; A zr + B ur; ur + K zr]
         size, m = B.shape
         row = np.eye(size + m, 2 * size + m) - np.eye(size + m, 2 * size + m, size)
         row[size:] = 0.0
         self.on_moving = frozen(np.vstack((row, np.pad(self.on_target, ((0, 0), (size, 0))))))
-        # [ur + K zr; p; the sum over `loads`; the sum over `moves`] to u
+        #     total [ur + K zr; p; the sum over `loads`; the sum over `moves`] = u
         self.total = frozen(np.hstack((np.eye(m), -K, np.eye(m), np.eye(m))))
 
     def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
@@ -56,22 +61,27 @@ class Exact(Law):
 
 
 class _RunningExact(RunningLaw):
+    """Rows that are known to be zero are left out of the sums. At a setpoint, `moves` is all zeros
+    from one window after the last step or clip, so only the sum over `loads` remains.
+    """
+
     def __init__(self, law: Exact, held: Array, load: Array | None) -> None:
         self._law, self._predictor = law, RunningPredictor(law.predictor, held, load)
         self._n, self._size = law.predictor.n, len(law.predictor.A)
         self._loads = Window(law.horizon, self._n)
         self._moves = Window(law.horizon, self._size + len(held))
         size, m = self._size, len(held)
+        # For `_follow`: the operand and the result of `on_moving`, and the operand of `total`.
         self._given, self._found = Workspace(size, size + m), Workspace(size + m, size, m)
         self._terms = Workspace(m, size, m, m)
         self._target: Target | None = None
-        self._expected: Array | None = None  # where the last target leads on the model
-        self._excess: Array | None = None
-        self._moving = 0  # steps until `moves` is all zeros, when its sum can be left out
-        self._age = self._moves_age = 0  # the lags of the oldest rows that may not be zero
+        self._expected: Array | None = None  # z⁺: where the last target leads on the model
+        self._excess: Array | None = None  # the last command's clipped part
+        self._moves_left = 0  # steps until `moves` is all zeros
+        self._loads_age = self._moves_age = 0  # in each window, the oldest lag that is in use
         if load is not None:
             self._loads.fill(load)
-            self._age = law.horizon
+            self._loads_age = law.horizon
 
     def command(self, x: Array, t: float, target: Target) -> Array:
         law, (w, p) = self._law, self._predictor(x)
@@ -79,15 +89,16 @@ class _RunningExact(RunningLaw):
         self._p = p
         if target.both is not None and self._expected is not None:
             return self._follow(p, target)
-        if self._moving or target is not self._target or self._excess is not None:
+        if self._moves_left or target is not self._target or self._excess is not None:
             self._push_move(p, target)
-            newest = law.horizon - (self._moving or 1)
+            # The lag of the newest row that is not zero.
+            newest = law.horizon - (self._moves_left or 1)
             own = law.on_moves(self._moves, newest, self._moves_age)
             own += self._feedforward
         else:
             own = self._feedforward
-        u = law.on_loads(self._loads, 0, self._age)
-        self._age += 1
+        u = law.on_loads(self._loads, 0, self._loads_age)
+        self._loads_age += 1
         u -= law.K.dot(p)
         u += own
         return u
@@ -102,18 +113,19 @@ class _RunningExact(RunningLaw):
         return e[: self._n]
 
     def load(self) -> Array:
-        return self._loads.rows()[: max(self._age, 1)].mean(axis=0)
+        return self._loads.rows()[: max(self._loads_age, 1)].mean(axis=0)
 
     def abandon_move(self) -> Array | None:
+        """Clear `moves`, and return where it would lead: z⁺ + Σⱼ Ψⱼ₊₁ movesₖ₋ⱼ + B·excess."""
         if self._expected is None:
             return None
         law, z = self._law, self._expected.copy()
-        if self._moving:  # the transient one step on: each row meets the kernel's next lag
+        if self._moves_left:
             z = z + np.einsum("jik,jk->i", law.from_moves.taps[1:], self._moves.rows()[:-1])
             self._moves.fill(0.0)
         if self._excess is not None:
             z = z + law.predictor.B.dot(self._excess)
-        self._expected, self._target, self._excess, self._moving = z, None, None, 0
+        self._expected, self._target, self._excess, self._moves_left = z, None, None, 0
         return z
 
     def _follow(self, p: Array, target: Target) -> Array:
@@ -126,30 +138,30 @@ class _RunningExact(RunningLaw):
         row[...], self._expected, feedforward[...] = found.parts
         if self._excess is not None:
             row[self._size :] = self._excess
-        self._moves_age = self._moves_age + 1 if self._moving else 0
-        self._target, self._z, self._moving = None, target.z, law.horizon
+        self._moves_age = self._moves_age + 1 if self._moves_left else 0
+        self._target, self._z, self._moves_left = None, target.z, law.horizon
         moves[...] = law.on_moves(self._moves, 0, self._moves_age)
-        loads[...] = law.on_loads(self._loads, 0, self._age)
-        self._age += 1
+        loads[...] = law.on_loads(self._loads, 0, self._loads_age)
+        self._loads_age += 1
         return law.total.dot(terms.whole)
 
     def _push_move(self, p: Array, target: Target) -> None:
-        """Add the row [Ad zrₖ₋₁ + Bd urₖ₋₁ − zrₖ; excess] to `moves`."""
+        """Add the row [z⁺ − zr; excess] to `moves`. Its first part is the target's jump."""
         law, size, row = self._law, self._size, self._moves.push()
         row[...] = 0.0
-        self._moves_age = self._moves_age + 1 if self._moving else 0
-        self._moving -= 1
+        self._moves_age = self._moves_age + 1 if self._moves_left else 0
+        self._moves_left -= 1
         if target is not self._target:
             if self._expected is None:  # the initial error, less what a known load accounts for
-                self._expected = p - law.from_loads(self._loads, 0, self._age)
+                self._expected = p - law.from_loads(self._loads, 0, self._loads_age)
             row[:size] = self._expected - target.z
             both = law.on_target.dot(np.concatenate((target.z, target.u)))
             self._expected = both[:size] if target.moving else target.z
-            self._target, self._z, self._moving = target, target.z, law.horizon
+            self._target, self._z, self._moves_left = target, target.z, law.horizon
             self._feedforward: Array = both[size:]
         if self._excess is not None:
             row[size:] = self._excess
-            self._moving = law.horizon
+            self._moves_left = law.horizon
 
 
 def window_taps(predictor: Predictor, load: Response, K: Array) -> Array:

@@ -13,7 +13,7 @@ from mfr_controller.control.laws.knots import KernelKnots, Knots
 from mfr_controller.control.laws.smooth_design import MOST_KNOTS, SmoothDesign
 from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor
-from mfr_controller.control.settling import Response, Settling, Unsettled
+from mfr_controller.control.settling import Response, Settling, Unsettled, receding_gain
 from mfr_controller.errors import DesignError
 from mfr_controller.modulation.kernel import Kernel
 from mfr_controller.plant.sampling import SampledModel
@@ -158,15 +158,10 @@ def _smoothed(
 
 
 def stabilising_gain(sampled: SampledModel, spec: ExactSpec, scale: Array, horizon: int) -> Array:
-    """Return K = −U₀ of a kernel with no taper.
-
-    u = −Kx is then a receding-horizon law whose plans end at zero, and such a law is stabilising.
-    """
+    """Return the gain K of `Kernels`, or explain why there is none."""
     A, B, _ = sampled.step()
-    Q = np.diag(1 / horizon / scale**2)
     try:
-        problem = Settling(A, B, Q, spec.R, np.ones(horizon), scale)
-        return -problem.solve(np.diag(scale)).inputs[0] / scale
+        return receding_gain(A, B, spec.R, scale, horizon)
     except Unsettled:
         raise explain(sampled, spec.steps, 0) from None
 

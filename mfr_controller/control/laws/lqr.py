@@ -59,6 +59,7 @@ class _RunningLqr(RunningLaw):
         return self._recent.rows().mean(axis=0)
 
     def _predict(self, x: Array) -> tuple[Array, Array]:
+        """Return w and p of the Predictor, and keep w for `load`."""
         w, p = self._predictor(x)
         self._recent.push()[...] = w
         return w, p.copy()
@@ -81,11 +82,12 @@ class IntegralLqr(Lqr):
         super().__init__(sampled, Q, R)
         A, B, dt, size = self.predictor.A, self.predictor.B, sampled.dt, sampled.size
         self.closed = frozen(A - B @ self.K)
-        if Qi is None:
+        if Qi is None:  # weigh the integral so that it acts as fast as the plain LQR's slowest pole
             slowest = abs(np.linalg.eigvals(self.closed)).max()
             rate = -math.log(max(slowest, math.exp(-1))) / dt
             Qi = rate**2 * np.linalg.pinv(C).T @ Q @ np.linalg.pinv(C)
         self.C = frozen(dt * np.pad(C, ((0, 0), (0, size - self.n))))
+        # The plant of [δ; ξ], whose LQR gain is [K_δ, K_ξ].
         A_both = np.block([[A, np.zeros((size, len(C)))], [self.C, np.eye(len(C))]])
         B_both = np.pad(B, ((0, len(C)), (0, 0)))
         gain = lqr_gain(A_both, B_both, block_diag(self._Q, Qi), R, "lqr.Qi")
@@ -107,6 +109,10 @@ class IntegralLqr(Lqr):
         return _RunningIntegralLqr(self, held, load)
 
     def taps(self, t: float) -> Array:
+        """With a target of zero the copy rests, and δ = p. The rows are those of u and of ξ:
+
+        uₖ = −K_δ pₖ − K_ξ ξₖ,    ξₖ = ξₖ₋₁ + Δt C pₖ₋₁ + Σⱼ missedⱼ wₖ₋₁₋ⱼ
+        """
         q, m = len(self.C), len(self.K)
         w, p = self.predictor.taps[:, : self.n], self.predictor.taps[:, self.n :]
         integrand = add(self.C @ p, convolve(self.missed.taps, w))
@@ -122,8 +128,9 @@ class _RunningIntegralLqr(_RunningLqr):
         self._law, self._loads = law, Window(len(law.missed.taps), law.n)
         load = np.zeros(law.n) if load is None else load
         self._loads.fill(load)
+        # Start with the δ and the ξ that have long balanced the known load.
         self._first_departure, self._integral = np.split(law.under_load @ load, [-len(law.C)])
-        self._copy: Array | None = None
+        self._copy: Array | None = None  # c, at the step to come
 
     def command(self, x: Array, t: float, target: Target) -> Array:
         law = self._law
@@ -133,10 +140,11 @@ class _RunningIntegralLqr(_RunningLqr):
         u = target.u - law.K.dot(error) - law.on_departure.dot(departure)
         u -= law.on_integral.dot(self._integral)
         self._integral += law.C.dot(departure) + law.missed(self._loads)
-        rest = target.z
+        # c⁺ = A zr + B ur + (A − BK)(c − zr). For a target at rest, the first two terms are zr.
+        following = target.z
         if target.moving:
-            rest = law.predictor.A.dot(rest) + law.predictor.B.dot(target.u)
-        self._copy = rest + law.closed.dot(error)
+            following = law.predictor.A.dot(target.z) + law.predictor.B.dot(target.u)
+        self._copy = following + law.closed.dot(error)
         return u
 
     def applied(self, u: Array, excess: Array | None) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem
 from mfr_controller.control.laws.knots import Knots
-from mfr_controller.control.settling import Response, Settling, Unsettled
+from mfr_controller.control.settling import Response, Settling, Unsettled, receding_gain
 
 _SEGMENTS = (8, 16, 32, 64, 128)  # between knots
 _MOST_NOISE = 1.05  # the variance of each estimate, over that of the plain kernel
@@ -38,10 +38,8 @@ class DualPlant(NamedTuple):
         return Response(*(part / self.scale for part in problem.solve(np.diag(self.scale))))
 
     def gain(self) -> Array:
-        """Return K, the first gain of a kernel with no taper. Receding, it is stable."""
-        Q = np.diag(1 / len(self.taper) / self.scale**2)
-        problem = Settling(self.A, self.B, Q, self.R, np.ones_like(self.taper), self.scale)
-        return -problem.solve(np.diag(self.scale)).inputs[0] / self.scale
+        """Return a stabilising gain K."""
+        return receding_gain(self.A, self.B, self.R, self.scale, len(self.taper))
 
     def on_knots(self, plain: Response) -> tuple[Knots | None, Response]:
         """Return a kernel on the fewest knots that is as quiet as `plain`, or else `plain`."""

@@ -1,4 +1,4 @@
-"""The controller's desk: trajectories and goals come in, and verdicts and feedback go out."""
+"""Takes trajectories and an action's goals as plain data, and answers each goal the same way."""
 
 from __future__ import annotations
 

@@ -13,8 +13,8 @@ from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
 from mfr_controller.config.trajectory import Tolerances
 from mfr_controller.motion.trajectory import TrajectoryPath, is_moving
-from mfr_controller.plant.joints import integrals
 from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.sensors.thresholds import velocity_of
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.trajectories.goal import Feedback, Outcome
 from mfr_controller.runtime.trajectories.limits import TrajectoryLimits
@@ -42,11 +42,7 @@ class TrajectoryFollower:
         self._supervisor, self._source = supervisor, source
         self._run: _Run | None = None
         config = self.config
-        signals, rates = config.signals, {q: v for v, q in integrals(config.model).items()}
-        for i, name in enumerate(signals.states):
-            velocity = name.removesuffix("position") + "velocity"
-            if name.endswith("/position") and velocity in signals.states:
-                rates[i] = signals.states.index(velocity)
+        signals, rates = config.signals, velocity_of(config)
         self._track = list(signals.track)
         self._velocities = [rates.get(i) for i in signals.track]
         # Without a state for its velocity, a joint reads as standing still and is not judged on it.
