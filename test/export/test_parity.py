@@ -257,8 +257,10 @@ def test_a_step_that_was_safe_on_the_model_is_planned_once_the_payload_shows(tmp
     assert c.inertia[-1] == pytest.approx(5, rel=0.15)
 
 
-def test_a_periodic_load_is_tried_as_an_inertia_and_taken_back(tmp_path):
-    changes = {"simulation.disturbance": "0; 30*sin(9*t)*pulse(t, 0, 7)", "controller.adapt": True}
+@pytest.mark.parametrize("until", [1.8, 7])  # it stops during the trial, or after it
+def test_a_periodic_load_is_tried_as_an_inertia_and_taken_back(tmp_path, until):
+    changes = {"simulation.disturbance": f"0; 30*sin(9*t)*pulse(t, 0, {until})"}
+    changes |= {"controller.adapt": True}
     c = compare(tmp_path, JOINT, changes | {"simulation.reference": "0", "simulation.duration": 9})
     assert c.inertia == pytest.approx(1)
 

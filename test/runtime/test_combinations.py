@@ -127,6 +127,7 @@ LOADS = {
     "step": lambda windows: windows > 1,
     "pulse": lambda windows: 1 < windows < 2,
     "ramp": lambda windows: np.clip(windows - 1, 0, 1),
+    "sine that stops": lambda windows: np.sin(5 * windows) * (windows < 4),
 }
 
 
@@ -135,7 +136,7 @@ LOADS = {
 @pytest.mark.parametrize("window", [0.2, 0.3])
 def test_a_change_of_load_at_rest_is_not_taken_for_inertia(load, keys, window):
     rig = Rig(SERVO, keys | {"controller.adapt": True, "controller.window": window})
-    for k in range(round(6 * window / 0.01)):
+    for k in range(round(7 * window / 0.01)):
         rig.load = LOADS[load](k * 0.01 / window)
         rig.run(0.01)
     assert rig.source.regulator.estimates()["inertia"] == pytest.approx([1])

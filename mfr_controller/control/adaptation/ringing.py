@@ -14,6 +14,7 @@ RINGING_DRIFT = 1.3  # within this factor, two such implied values agree
 RINGING_FORCE = 1.5  # the RMS of r, over the doubt about friction, that too high a gain gives
 RINGING_LASTS = 0.5  # the least share of its peak power, which is taken to halve in each window
 RINGING_GONE = 0.2  # the share of its power at which an oscillation has ended
+LATE_FORGETTING = 10.0  # per window, of the sums that show how an oscillation has ended
 # A gain that has grown by this factor would have subdued the motion under a load. So an implied
 # value is proved if the motion keeps this share of its power, and the value stays close and clear.
 PROVING_GAIN, PROVING_POWER, PROVING_DRIFT, PROVING_CORRELATION = 2.0, 0.85, 1.15, 0.99
@@ -70,9 +71,11 @@ class RingingWatch:
         self._steps, self._keep = steps, 1 - 1.5 / steps
         # Too high a gain rings hard. A flickering encoder implies a light joint too, but faintly.
         self._hard = (RINGING_FORCE * friction) ** 2 / (1 - self._keep)
+        self._keep_late = 1 - LATE_FORGETTING / steps
         self._slide = 2 ** (1 / steps)  # a trial changes the gain twofold in a window
         self.trial = 0.0  # the scale that is on trial, or 0
         self._yy = self._yr = self._rr = self._noise = 0.0
+        self._yy_late = self._rr_late = 0.0  # the same sums, with a far shorter memory
         self._suspect = 1.0  # the implied θ
         self._yy_before = self._rr_before = 0.0
         self._count = 0  # steps of suspicion or of trial; negative in the pause after a failure
@@ -84,6 +87,8 @@ class RingingWatch:
         self._yr = yr = keep * self._yr + y * r
         self._rr = rr = keep * self._rr + r * r
         self._noise = keep * self._noise + noise
+        self._yy_late = self._keep_late * self._yy_late + y * y
+        self._rr_late = self._keep_late * self._rr_late + r * r
         self._count += 1
         if self._count < 0:
             if self._ended():
@@ -124,7 +129,9 @@ class RingingWatch:
         )
         if unmoved or self._ended():
             self._count, self.trial = 0, 0.0
-            return self._suspect
+            # A periodic load may just have stopped. The motion since then shows the true θ.
+            light = RINGING_DRIFT**2 * self._rr_late < self._suspect**2 * self._yy_late
+            return 0.0 if light and self._suspect > inertia else self._suspect
         if self._count > TRIAL_WINDOWS * self._steps:
             self._count, self.trial = -PAUSE_WINDOWS * self._steps, 0.0
         elif _within(implied, self._suspect, RINGING_DRIFT):
