@@ -42,7 +42,7 @@ def test_the_papers_law_gives_its_row_of_the_papers_table(ros):
 )
 def test_a_run_equals_the_simulation_and_its_bag_replays_exactly(ros, capsys, arguments):
     arguments = [*arguments, "--set", "simulation.noise=0.01", "--set", "commands.type=float64"]
-    arguments += ["--set", "simulation.duration=1.2"]
+    arguments += ["--set", "simulation.duration=0.8"]
     live, offline, bag = (ros.folder / name for name in ("live.csv", "offline.csv", "bag"))
     run(ros, *arguments, "--csv", live, "--record", bag)
     assert main(["simulate", *arguments, "--csv", str(offline)]) == 0

@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from mfr_controller.cli.main import main
-from mfr_controller.config.files import format_sections
+from mfr_controller.config.files import find_file, format_sections
 from mfr_controller.nodes.topics import LATCHED
 from mfr_controller.simulation.trace import Trace
 
@@ -25,32 +25,28 @@ def describe(ros, text):
     ros.node.create_publisher(String, "robot_description", LATCHED).publish(String(data=text))
 
 
-def test_a_run_equals_the_simulation_and_its_bag_replays_without_the_urdf(ros, capsys):
+def test_the_shipped_arm_follows_its_trajectory_as_simulated_and_replays_without_its_urdf(
+    ros, capsys
+):
+    """It has nothing but its URDF, its armature and T."""
     shutil.copy(ARM, ros.folder)
-    goal = [0.3, 0.4, -0.3, 0.2]
-    file = write(ros, values("arm.urdf", simulation_reference=goal, simulation_duration=0.6))
+    file = shutil.copy(find_file("arm"), ros.folder)
+    unset = ("controller.smooth", "controller.adapt", "safety.stop", "simulation.payload")
+    keys = [f"--set={key}=" for key in unset]
     live, offline, bag = (ros.folder / name for name in ("live.csv", "offline.csv", "bag"))
-    flags = ["--set", "simulation.speed=0", "--csv", live, "--record", bag]
-    assert ros.python("-m", "mfr_controller", "run", file, *flags).end() == 0
-    assert main(["simulate", str(file), "--csv", str(offline)]) == 0
-    assert np.array_equal(Trace.read(live).u, Trace.read(offline).u)
-    assert abs(Trace.read(live).x[-1, ::2] - goal).max() < 1e-4
+    flags = ["--set=simulation.speed=0", "--csv", live, "--record", bag]
+    assert ros.python("-m", "mfr_controller", "run", file, *keys, *flags).end() == 0
+    assert main(["simulate", file, *keys, "--csv", str(offline)]) == 0
+    run = Trace.read(live)
+    assert np.array_equal(run.u, Trace.read(offline).u)
+    assert np.ptp(run.r, axis=0).min() >= 0.5
+    assert abs(run.x[:, ::2] - run.r).max() < 1e-4
 
     (ros.folder / "arm.urdf").unlink()
     capsys.readouterr()
     assert main(["replay", str(bag), "--json"]) == 0
     (replay,) = json.loads(capsys.readouterr().out)["replays"]
-    assert (replay["compared"], replay["max_difference"]) == (301, 0)
-
-
-def test_the_shipped_arm_follows_its_trajectory_from_its_urdf_its_armature_and_t_alone(ros):
-    unset = ("controller.smooth", "controller.adapt", "safety.stop", "simulation.payload")
-    flags = [word for key in unset for word in ("--set", f"{key}=")]
-    flags += ["--set", "simulation.speed=0", "--csv", ros.folder / "arm.csv"]
-    assert ros.python("-m", "mfr_controller", "run", "arm", *flags).end() == 0
-    run = Trace.read(ros.folder / "arm.csv")
-    assert np.ptp(run.r, axis=0).min() >= 0.5
-    assert abs(run.x[:, ::2] - run.r).max() < 1e-4
+    assert (replay["compared"], replay["max_difference"]) == (len(run.t), 0)
 
 
 def test_the_node_waits_for_robot_description_holds_the_arm_and_can_be_retuned(ros):
