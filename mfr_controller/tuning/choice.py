@@ -70,6 +70,11 @@ def choose(
     move_time = max(_quickest_move(found), least_move, window * (1.0 if request.window else 0.6))
     move_time = math.ceil(move_time / dt - 1e-9) * dt
     time = window if request.speed else max(move_time, window)
+    # Under a soft loop, stiction or a changing weight stops some moves just short, and feedback
+    # needs a window to finish them. Four moves need not show that, so the promise allows for it.
+    unknown = found.model.friction + found.model.variation(*found.span)
+    soft = found.model.gain * unknown * window**2 > 0.5 * (found.span[1] - found.span[0])
+    promise = move_time + window if soft and not request.speed else time
     watch = 1.3 * time + max(0.5 * window, 0.2)
     goals = _goals(found, window, watch)
     step = abs(goals[1] - goals[0])
@@ -83,10 +88,6 @@ def choose(
     if not report.passed or report.margins is None:
         raise Unsuitable(f"A window of {window:.3g} s fails the check. {report.verdict}")
     predicted = [_predict(config, designed, *move, 1.1 * time) for move in pairwise(goals)]
-    # Under a soft loop, stiction stops some moves just short, and feedback needs most of a window
-    # to finish them. Four moves need not show that.
-    sticks = not request.speed and found.model.gain * found.model.friction * window**2 > step
-    promise = max(time, 0.8 * (move_time + window)) if sticks else time
     peak = report.margins.peak_sensitivity
     return Candidate(
         values,
