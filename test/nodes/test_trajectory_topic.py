@@ -79,9 +79,12 @@ def test_mfr_move_waits_for_the_plant_and_says_why_it_fails(ros, capsys):
     status, text = move("-pi/2")
     assert status == 0 and text.startswith("Settled after") and "-1.5708" in text, text
     status, text = move("0.5", "--by", "--json")
+    assert status == 0, text
     done = json.loads(text)
-    assert done["reference"] == pytest.approx([0.5 - math.pi / 2]) and abs(done["error"][0]) < 1e-3
-    assert status == 0 and done["time"] > 0.3
+    # --by counts from the old reference at rest, and from the position if jitter has stirred it.
+    assert done["reference"] == pytest.approx([0.5 - math.pi / 2], abs=0.02)
+    assert abs(done["error"][0]) < 1e-3
+    assert done["time"] > 0.3
     status, text = move("11")
     assert status == 1 and "outside safety.x_min" in text
     status, text = move("1", "2")
