@@ -91,6 +91,8 @@ class MotionGenerator:
                 return False
         elif self.design.stream:
             path = self._bare(rows[0], time)
+            if path is not None and self.design.limits.requested and self._leaves_range(path):
+                return False
         if path is not None:
             self.follow(path)
         return path is not None
@@ -120,6 +122,11 @@ class MotionGenerator:
             return self._moving(t, planned, begins)
         self.move, self.active = None, False
         return self._goal._replace(begins_plan=True) if begins else self._goal
+
+    def _leaves_range(self, path: Path) -> bool:
+        """Return whether a stream's fit would pass x_min or x_max if no further sample came."""
+        limits, end = self.design.limits, path.derivatives(path.ends)[0]
+        return bool(((end < limits.x_min[self._track]) | (end > limits.x_max[self._track])).any())
 
     def _needs_plan(self, x: Array, heavier: Array | None) -> bool:
         """With no limits of the user's, plan only a step that would overshoot."""

@@ -87,6 +87,16 @@ def test_setpoints_in_quick_succession_are_not_extrapolated_as_a_stream():
     assert np.array(rig.states)[:, 0].max() < 1.02
 
 
+@pytest.mark.parametrize("goals", [(0, -1, 1.9), (0, 0.5, 1, 1.5, 2)])
+def test_a_stream_is_not_extrapolated_beyond_the_planned_range(goals):
+    rig = Rig(SERVO, {"controller.stream": True, "controller.x_max": [2, "inf"]})
+    for goal in goals:
+        rig.aim(goal)
+        rig.run(0.2)
+    assert rig.run(2)[-1, 0] == pytest.approx(goals[-1])
+    assert np.array(rig.states)[:, 0].max() < 2.001
+
+
 def test_limits_are_refused_where_the_input_can_push_only_one_way():
     keys = {"controller.u_min": 0, "controller.x_max": ["inf", 2], "simulation.reference": 3}
     with pytest.raises(InputError, match=r"u1 cannot move x1 both ways.*model\.offset"):
