@@ -40,7 +40,7 @@ setup(
             "ros-std-srvs",
             "ros-trajectory-msgs",
         ],
-        "robot": ["pin>=3.1", "xacro"],
+        "robot": ["pin>=3.3", "xacro"],
         "bags": ["backports.zstd; python_version < '3.14'", "lz4", "rosbags>=0.11.9"],
         "test": [
             "build",
