@@ -22,6 +22,7 @@ class StallWatch:
         self._axis = axis
         self._x, self._t = axis.x, axis.t  # where and when the reading last moved
         self._unseen = self._speed = 0.0
+        self._way, self._slack = 0, 0.0  # which way it moved, and how far it may go on unseen
 
     def step(self, model: AxisModel, low: float, high: float, stale: float) -> int:
         """Return the direction in which the reading has moved, or 0.
@@ -37,10 +38,16 @@ class StallWatch:
             least = (abs(moved) - axis.resolution) / elapsed - braking * elapsed
             self._speed = math.copysign(max(least, 0.0), moved)
             self._x, self._t, self._unseen = axis.x, axis.t, 0.0
-            return 1 if moved > 0 else -1
+            self._way, self._slack = 1 if moved > 0 else -1, 2 * axis.resolution
+            return self._way
         u, speed = axis.input_at(axis.t - model.delay - h), self._speed
         resisted = high if speed > 0 else low if speed < 0 else min(max(u, low), high)
         after = (speed + model.gain * (u - resisted) * h) / (1 + model.damping * h)
+        if not speed and after * self._way < 0:
+            # The model began with the least speed, so it stops before the axis does. Input against
+            # the motion may be braking the rest, as long as the reading can hide the way of that.
+            self._slack -= abs(after) * (axis.t - self._t)
+            after = 0.0 if self._slack > 0 else after
         on_stop = after < 0 and axis.x < axis.scale / 30
         # An input just after the last change may only have been braking a speed that was not seen.
         braked = not speed and axis.t - self._t < 2.5 * axis.dt

@@ -196,6 +196,12 @@ def test_a_sensor_that_lies_or_falls_silent_ends_the_run_within_the_travel(tune,
     assert axis.furthest < GEARED.travel
 
 
+@pytest.mark.parametrize("c", [GEARED, FLYWHEEL, replace(ELEVATOR, velocity="exact")])
+def test_a_position_that_is_dead_from_the_start_is_given_away_by_the_velocity(tune, c):
+    _, outcome = tune(axis := Watched(c, lambda _, now: (c.start, now[1])))
+    assert "frozen" in outcome.failure and axis.furthest < c.travel
+
+
 def test_one_wild_sample_is_skipped():
     axis = Watched(GEARED, lambda axis, now: (now[0] + 5 * (axis.t < 6.21), now[1]), 6.2)
     tuner = Tuner(Request(12.0, 2.0))
