@@ -81,7 +81,7 @@ def run(seed, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--first", type=int, default=2000, help="the first seed")
+    parser.add_argument("--first", type=int, default=3000, help="the first seed")
     parser.add_argument("--count", type=int, default=100)
     args, results = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:

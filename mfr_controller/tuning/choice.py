@@ -14,11 +14,13 @@ from mfr_controller.config.load import Config, make_config
 from mfr_controller.control.design import Design
 from mfr_controller.errors import DesignError
 from mfr_controller.simulation.simulate import Simulation
+from mfr_controller.tuning.budget import Budget
 from mfr_controller.tuning.findings import Findings
 from mfr_controller.tuning.proposal import rounded
 from mfr_controller.tuning.request import NEEDS_VELOCITY, Unsuitable
 from mfr_controller.tuning.window import Loop, delay, given_loop, loop_keys, shortest_loop
 
+ALL_MOVES = 4  # that verify a design
 _LEAST_SHARE, _MOST_SHARE = 0.8, 0.95
 _WINDOWS_PER_MOVE = 3.0  # a shorter window would saturate on a small error
 _STALLS_PER_MOVE = 8.0  # a quicker move could overrun while one command is held
@@ -47,9 +49,16 @@ class Candidate:
 
 
 def choose(
-    found: Findings, least_window: float = 0.0, least_move: float = 0.0, loop: Loop | None = None
+    found: Findings,
+    least_window: float = 0.0,
+    least_move: float = 0.0,
+    loop: Loop | None = None,
+    budget: Budget | None = None,
 ) -> Candidate:
-    """Design for this loop, the user's window, or the shortest one from `least_window` on."""
+    """Design for this loop, the user's window, or the shortest one from `least_window` on.
+
+    A position servo gets as few as two verifying moves if `budget` has no time for more.
+    """
     request, dt = found.request, found.dt
     if request.speed and found.velocity is None:
         raise Unsuitable(NEEDS_VELOCITY)
@@ -76,7 +85,10 @@ def choose(
     soft = found.model.gain * unknown * window**2 > 0.5 * (found.span[1] - found.span[0])
     promise = move_time + window if soft and not request.speed else time
     watch = 1.3 * time + max(0.5 * window, 0.2)
-    goals = _goals(found, window, watch)
+    moves = ALL_MOVES
+    while budget and moves > 2 and not budget.fits(moves, time, watch):
+        moves -= 1
+    goals = _goals(found, window, watch, moves)
     step = abs(goals[1] - goals[0])
     values = loop_keys(found, loop.steps, loop.observer) | _motion(found, move_time, step)
     try:
@@ -139,13 +151,13 @@ def _speed_step_time(found: Findings) -> float:
     return min(2.5 * _speed_step(found) / drive, within_travel)
 
 
-def _goals(found: Findings, window: float, watch: float) -> list[float]:
+def _goals(found: Findings, window: float, watch: float, moves: int) -> list[float]:
     low, high = found.span
     if found.request.speed:
         unclipped = found.model.gain * found.room * window / 2
         speed = min(_speed_step(found), unclipped, (0.6 * found.request.travel - low) / watch)
         return [found.way * rounded(speed) * sign for sign in (0, 1, 0, -1, 0)]
-    places = (low, high, high - 0.3 * (high - low), high, low)
+    places = (*(low, high, high - 0.3 * (high - low), high)[:moves], low)
     return [found.home + found.way * x for x in places]
 
 

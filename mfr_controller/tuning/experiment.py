@@ -19,7 +19,8 @@ from mfr_controller.identification.motor.strokes import (
     staleness,
 )
 from mfr_controller.tuning.axis import Axis, Steps
-from mfr_controller.tuning.choice import Candidate, choose
+from mfr_controller.tuning.budget import Budget, time_limit
+from mfr_controller.tuning.choice import ALL_MOVES, Candidate, choose
 from mfr_controller.tuning.findings import Findings, jitter, judge_velocity, period
 from mfr_controller.tuning.first_motion import break_away, catch, listen
 from mfr_controller.tuning.proposal import rounded_period
@@ -33,7 +34,8 @@ Compute = Callable[..., Future[Any]]  # starts function(*arguments), as Executor
 _SPAN, _FURTHEST = 0.5, 0.6  # of the travel: the longest move, and the furthest goal
 _LONGEST_MOVE = 2.0  # seconds at 70 % of the input; a slow axis gets a shorter span
 _LONGEST_EXCITATION = 0.5  # seconds for each of its moves
-_TIME = 42.0  # seconds after which no further trial should end
+_FADE = 0.4  # seconds in which the input goes at the end
+_SPARE = 0.5  # seconds of the time limit, since each part of a try ends on a whole sample
 _MOST_TRIALS = 5
 _SHORTEST_PERIOD = 0.0009  # seconds; of a faster driver, the controller skips samples
 # Each move of the excitation: where to in the span, the share of the input, and that of its ramps.
@@ -132,6 +134,9 @@ class Experiment:
                 goal = min(max(low + place * (high - low), servo.goal - reach), servo.goal + reach)
                 quickest = max(servo.lags(lags), 12 * axis.dt, 8 * stall, 0.15)
                 duration = max(servo.duration(goal - servo.goal, share, ramp), quickest)
+                needed = duration + servo.settling + self._return_time(servo, goal)
+                if needed > self._time_left(servo) and not axis.request.window:
+                    raise Unsuitable(self._too_slow("its quick moves"))
                 yield from servo.move(goal, duration, ramp)
                 yield from servo.settle()
             yield from self._fit(servo, span, first, load_only=False)
@@ -172,13 +177,24 @@ class Experiment:
     def _verify(self, servo: Servo, found: Findings) -> Steps[None]:
         """Try designs until the real moves agree with the model's."""
         axis, request = self._axis, found.request
-        least_window, least_move, loop = 0.0, 0.0, None
+        least_window, least_move, loop, in_time = 0.0, 0.0, None, True
         for attempt in range(_MOST_TRIALS):
-            job = self._compute(choose, found, least_window, least_move, loop)
+            # The first try of a window that the user asks for takes as long as it needs.
+            budget = Budget() if request.window and not attempt else self._budget(servo, found)
+            last = self.candidate  # no later design is quicker
+            if last and not (in_time := budget.fits(ALL_MOVES, last.time, last.watch)):
+                break
+            if budget.seconds < 0:
+                raise Unsuitable(self._too_slow("its verifying moves"))
+            # A further try makes all the moves, or it might leave out the one that failed.
+            shorten = None if attempt else budget
+            job = self._compute(choose, found, least_window, least_move, loop, shorten)
             yield from self._go(servo, found.span[0])
             candidate: Candidate = yield from servo.wait_for(job)
-            window = candidate.config.steps * found.dt
-            if attempt > 1 and axis.t + 4 * candidate.watch + 1.2 * candidate.time + 2 > _TIME:
+            window, moves = candidate.config.steps * found.dt, len(candidate.predicted)
+            if not (in_time := budget.fits(moves, candidate.time, candidate.watch)):
+                if not attempt:
+                    raise Unsuitable(self._too_slow(f"the moves with a window of {window:.3g} s"))
                 break
             self._say(
                 f"      The window is {window:.3g} s, set by {candidate.loop.limit}. "
@@ -186,6 +202,8 @@ class Experiment:
             )
             if not attempt:
                 self._begin(4)
+            if moves < ALL_MOVES:
+                self._say(f"      There is time for {moves} of the {ALL_MOVES} moves.")
             self.candidate = candidate
             self.trial = trial = yield from run_trial(axis, servo, found, candidate)
             servo.take_over()
@@ -205,18 +223,42 @@ class Experiment:
             if request.window
             else "Look at the plot for backlash, a flexible load or late commands."
         )
+        if not in_time:
+            remedy = f"A further try would not end within {time_limit(axis.dt):.0f} s. {remedy}"
         raise Unsuitable(
             f"The real moves disagree with the model. With a window of "
             f"{self.candidate.config.window:.3g} s, {self.trial.flaw}. {remedy}"
         )
 
+    def _time_left(self, servo: Servo) -> float:
+        """Waits do not count, so that a slow computer gets the same file as a fast one."""
+        return time_limit(self._axis.dt) - _SPARE - (self._axis.t - servo.waited)
+
+    def _budget(self, servo: Servo, found: Findings) -> Budget:
+        """Return what is left for a try, between the way to its start and the return."""
+        low, high = found.span
+        furthest = _FURTHEST * found.request.travel if found.request.speed else high
+        there = servo.settling + _gentle_time(servo, low - servo.goal) + self._overhang(servo)
+        back = self._return_time(servo, low)
+        detour = self._return_time(servo, furthest) - back
+        return Budget(self._time_left(servo) - there - back, detour)
+
+    def _too_slow(self, what: str) -> str:
+        return (
+            f"{self._axis.request.joint} is too slow to finish {what} within the "
+            f"{time_limit(self._axis.dt):.0f} s of a run. Allow more --u-max, or give a --window, "
+            "whose first try has no such limit."
+        )
+
+    def _overhang(self, servo: Servo) -> float:
+        """Return by how much a move of the servo outlasts its plan."""
+        return servo.model.delay + 2 * self._axis.dt
+
     def _go(self, servo: Servo, goal: float) -> Steps[None]:
         yield from servo.settle()
         distance = goal - servo.goal
         if abs(distance) > self._axis.resolution:
-            yield from servo.move(
-                goal, max(servo.duration(distance, 0.4, 0.4), servo.lags(12), 0.4), 0.4
-            )
+            yield from servo.move(goal, _gentle_time(servo, distance), 0.4)
 
     def _return(self, servo: Servo) -> Steps[None]:
         """Go back to the start, the last part slowly since a stop may be there, and let go."""
@@ -224,10 +266,27 @@ class Experiment:
         near = self._axis.scale / 20
         if servo.goal > 3 * near:
             yield from self._go(servo, near)
-        slow = max(servo.duration(servo.goal, 0.2, 0.5), 0.7, servo.lags(15))
-        yield from servo.move(0.0, slow, 0.5)
-        yield from servo.hold(max(0.2, servo.lags(6)))
-        yield from servo.let_go(0.4)
+        landing, rest = _landing_times(servo, servo.goal)
+        yield from servo.move(0.0, landing, 0.5)
+        yield from servo.hold(rest)
+        yield from servo.let_go(_FADE)
+
+    def _return_time(self, servo: Servo, x: float) -> float:
+        """Return how long `_return` takes from a place."""
+        near, seconds = self._axis.scale / 20, _FADE + self._overhang(servo)
+        if x > 3 * near:
+            seconds += servo.settling + _gentle_time(servo, x - near) + self._overhang(servo)
+            x = near
+        return seconds + sum(_landing_times(servo, x))
+
+
+def _gentle_time(servo: Servo, distance: float) -> float:
+    return max(servo.duration(distance, 0.4, 0.4), servo.lags(12), 0.4)
+
+
+def _landing_times(servo: Servo, distance: float) -> tuple[float, float]:
+    """Return the seconds of the last move, and of the rest after it."""
+    return max(servo.duration(distance, 0.2, 0.5), 0.7, servo.lags(15)), max(0.2, servo.lags(6))
 
 
 def fit_record(

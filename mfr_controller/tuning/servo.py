@@ -57,6 +57,7 @@ class Servo:
         self._u_max = axis.request.u_max
         self._integral = self._error = self._rate = 0.0
         self._direction = 0
+        self.waited = 0.0  # seconds, for all the computations so far
         self._breakaway, self._stall = breakaway, StallWatch(axis)
         # Until the friction is known: by direction, the extreme input that has kept it moving.
         self._surveying, self._steady = True, model.load[0]
@@ -125,18 +126,24 @@ class Servo:
         while self._axis.t < end:
             yield from self._step()
 
+    @property
+    def settling(self) -> float:
+        """The seconds that `settle` takes."""
+        return min(max(0.08, 4 * self.lag), 0.4)
+
     def settle(self) -> Steps[None]:
-        yield from self.hold(min(max(0.08, 4 * self.lag), 0.4))
+        yield from self.hold(self.settling)
 
     def wait_for(self, result: Future[_T]) -> Steps[_T]:
         """Hold the axis until a computation is done."""
-        give_up = self._axis.t + _LONGEST_WAIT
+        began = self._axis.t
         while not result.done():
             self._axis.waiting = True
-            if self._axis.t > give_up:
+            if self._axis.t > began + _LONGEST_WAIT:
                 raise Unsuitable("The computation takes too long. Try on a less busy computer.")
             yield from self._step()
         self._axis.waiting = False
+        self.waited += self._axis.t - began
         return result.result()
 
     def unstick(self, direction: int) -> Steps[None]:

@@ -11,6 +11,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.tuning.axis import Axis, Steps
+from mfr_controller.tuning.budget import lead_in
 from mfr_controller.tuning.choice import Candidate
 from mfr_controller.tuning.findings import Findings
 from mfr_controller.tuning.request import TuningError
@@ -72,8 +73,9 @@ def run_trial(axis: Axis, servo: Servo, found: Findings, candidate: Candidate) -
             yield axis.way * float(supervisor.command[0])
 
     try:
-        yield from follow(None, 0.5 * candidate.time)
-        yield from follow(candidate.goals[0], max(0.7 * candidate.time, 0.1))
+        holding, approach = lead_in(candidate.time)
+        yield from follow(None, holding)
+        yield from follow(candidate.goals[0], approach)
         for start, goal, course in zip(candidate.goals, candidate.goals[1:], candidate.predicted):
             first = axis.row
             yield from follow(goal, candidate.watch)
