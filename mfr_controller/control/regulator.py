@@ -134,9 +134,7 @@ class Regulator:
             if stage.outdated and self.motion.outgrown(stage.heavier):
                 x = self._plan_again(x, y, t)
             if self.motion.active:
-                self.target = self.motion.step(
-                    t, x, lambda goal: self._begin_move(x, t, goal), stage.heavier
-                )
+                self.target = self.motion.step(t, x, self._begin_move, stage.heavier)
             elif self._drifting:
                 self.target = self.design.steady_states.at(t, self.target.reference)
             self.x, target = x, self.target

@@ -52,15 +52,22 @@ class Taps:
         self._pieces = [(part, frozen(matrix[:, part])) for part in parts]
         self._whole = self._pieces[0][1] if len(parts) == 1 else None
 
-    def __call__(self, window: Window, first: int = 0, last: int = _EVERY_LAG) -> Array:
-        """Return the sum. Rows before lag `first` or after `last` must be zero, and are skipped."""
+    def __call__(
+        self, window: Window, first: int = 0, last: int = _EVERY_LAG, out: Array | None = None
+    ) -> Array:
+        """Return the sum, in `out` if that is given.
+
+        Rows before lag `first` or after `last` must be zero, and are skipped.
+        """
         rows = window.buffer[window.start : window.start + window.size]
         if self._whole is not None:
-            return self._whole.dot(rows)
+            return self._whole.dot(rows, out)
         begin, end = first * self._row // self._piece, (last + 1) * self._row // self._piece
         total = None
         for part, matrix in self._pieces[begin : end + 1]:
             term = matrix.dot(rows[part])
             total = term if total is None else total + term
         assert total is not None
+        if out is not None:
+            out[...] = total
         return total

@@ -18,8 +18,8 @@ from mfr_controller.motion.target import Target
 _LONGEST_GAP = 0.25  # seconds, or one window if that is longer, between samples of a stream
 _HEAVY = 1.2  # from this inertia on, over the model's, a step that would clip is planned
 
-# Gives the state z from which a move to a goal begins, and the least and greatest input for it.
-BeginMove = Callable[[Target], tuple[Array, Array, Array]]
+# From x, t and a goal to the state z at which the move begins, and its least and greatest input.
+BeginMove = Callable[[Array, float, Target], tuple[Array, Array, Array]]
 
 
 class MotionGenerator:
@@ -115,7 +115,7 @@ class MotionGenerator:
         if self._unjudged:
             self._unjudged = False
             if design.planner is not None and self._needs_plan(x, heavier):
-                z, low, high = begin(self._goal)
+                z, low, high = begin(x, t, self._goal)
                 self.move = design.planner.start(z, self._goal, low, high, self.move, heavier)
                 begins = True
         if self.move is not None and (planned := self.move.step()) is not None:

@@ -140,8 +140,8 @@ class _RunningExact(RunningLaw):
             row[self._size :] = self._excess
         self._moves_age = self._moves_age + 1 if self._moves_left else 0
         self._target, self._z, self._moves_left = None, target.z, law.horizon
-        moves[...] = law.on_moves(self._moves, 0, self._moves_age)
-        loads[...] = law.on_loads(self._loads, 0, self._loads_age)
+        law.on_moves(self._moves, 0, self._moves_age, moves)
+        law.on_loads(self._loads, 0, self._loads_age, loads)
         self._loads_age += 1
         return law.total.dot(terms.whole)
 
