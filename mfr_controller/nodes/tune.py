@@ -267,8 +267,10 @@ class TuneNode(Node):
         names = [f"{end.node_namespace.rstrip('/')}/{end.node_name}" for end in ends]
         if self._commands is not None and self.get_fully_qualified_name() in names:
             names.remove(self.get_fully_qualified_name())
+        # A publisher can be discovered before its node, and the run must not wait for the name.
+        who = ", ".join("its name is not known yet" if "_UNKNOWN_" in n else n for n in names)
         return (
-            f"Another node publishes on {self.command_topic}: {', '.join(names)}. Stop it, or the "
+            f"Another node publishes on {self.command_topic}: {who}. Stop it, or the "
             "motor gets the commands of both."
         )
 

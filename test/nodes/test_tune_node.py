@@ -107,10 +107,12 @@ def test_a_live_run_ends_with_the_safe_command_a_reason_and_the_recording(ros, e
     ros.until(lambda: list(driver.heard[-1].data) == [0.5, 0.0, -1.0])
     status, reason = {
         "Ctrl-C": (130, "Interrupted"),
-        "another publisher": (1, "/tester"),
+        "another publisher": (1, "Another node publishes"),
         "silence": (1, "No sound state"),
     }[ending]
     assert tuner.end() == status and reason in tuner.output
+    if ending == "another publisher":
+        assert "/tester" in tuner.output or "name is not known yet" in tuner.output
     assert "a gets 0.5, c gets -1" in tuner.output
     assert (ros.folder / "motor.csv").exists() and not (ros.folder / "motor.yaml").exists()
 
