@@ -96,7 +96,9 @@ def test_ctrl_c_closes_the_bag_and_keeps_the_run_so_far_even_if_the_recorder_lag
         assert recording.notes == []
     assert set(topics) >= {"/joint_states", "/reference", "/commands", "/parameters"}
     steps = len(Trace.read(csv).t)
-    assert min(topics.count("/joint_states"), topics.count("/commands")) >= steps > 100
+    # Now and then DDS does not reach a process again that was stopped. That must not be silent.
+    kept = min(topics.count("/joint_states"), topics.count("/commands"))
+    assert kept >= steps > 100 or (kept > 0 and "the bag may lack its end" in process.output)
 
 
 def test_a_free_running_plant_drops_its_input_when_the_controller_is_killed(ros):

@@ -7,12 +7,20 @@ from rclpy.duration import Duration
 
 from mfr_controller.nodes.topics import is_heard_by
 
-_PATIENCE = 8.0  # seconds; Fast DDS offers lost messages again only every three
+_PATIENCE = 12.0  # seconds; Fast DDS offers lost messages again only every three
 
 
 def wait_for_recorder(node: Any, recorder: str | None) -> None:
-    """Return once the node of this name has acknowledged all that it subscribes to."""
+    """Wait until the node of this name has acknowledged all that it subscribes to, or warn."""
+    if not recorder:
+        return
     give_up = time.monotonic() + _PATIENCE
-    for publisher in node.publishers:
-        if recorder and is_heard_by(node, recorder, [publisher.topic_name]):
-            publisher.wait_for_all_acked(Duration(seconds=max(give_up - time.monotonic(), 0.0)))
+    acknowledged = [
+        publisher.wait_for_all_acked(Duration(seconds=max(give_up - time.monotonic(), 0.0)))
+        for publisher in node.publishers
+        if is_heard_by(node, recorder, [publisher.topic_name])
+    ]
+    if not (acknowledged and all(acknowledged)):
+        node.get_logger().warning(
+            f"{recorder} has not confirmed the last messages, so the bag may lack its end."
+        )

@@ -52,7 +52,8 @@ class TrajectoryServer(Node):
         self.orphaned, self.action = False, None
         self._bell = self.create_guard_condition(self._on_bell)
         self._link = Link(end, self._on_letter)
-        if find_spec("control_msgs"):
+        # A mere folder of that name, such as a checkout, has no origin.
+        if (found := find_spec("control_msgs")) and found.origin:
             from mfr_controller.nodes.trajectories.action import ActionShell
 
             self.action = ActionShell(self, self._link, action, record)
