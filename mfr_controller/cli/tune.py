@@ -54,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mfr_controller.tuning.request import INTERRUPTED, WHEEL_TRAVEL, Request, TuningError
+    from mfr_controller.tuning.failures import TuningError
+    from mfr_controller.tuning.request import INTERRUPTED, WHEEL_TRAVEL, Request
 
     if args.travel is None and not args.speed:
         raise InputError("--travel is missing. Give how far the joint may move, in rad or m.")

@@ -29,8 +29,9 @@ from mfr_controller.nodes.parameters import start_ros
 from mfr_controller.nodes.wire import CommandEncoder
 from mfr_controller.runtime.state_message import StateMessage
 from mfr_controller.runtime.tags import Tag
+from mfr_controller.tuning.failures import Failure, TuningError
 from mfr_controller.tuning.joints import Joints, pick_joint
-from mfr_controller.tuning.request import INTERRUPTED, Request, TuningError
+from mfr_controller.tuning.request import INTERRUPTED, Request
 from mfr_controller.tuning.tuner import SAFE_COMMAND, Tuner, compute_now
 from mfr_controller.tuning.worker import Worker
 
@@ -75,7 +76,7 @@ def tune_live(
             give_up = time.monotonic() + seconds
             while not condition() and time.monotonic() < give_up:
                 if stopping():
-                    raise TuningError(INTERRUPTED)
+                    raise TuningError(Failure.INTERRUPTED, INTERRUPTED)
                 executor.spin_once(timeout_sec=0.02)
             return bool(condition())
 
@@ -149,8 +150,9 @@ class TuneNode(Node):
         wiring, began = self._wiring, time.monotonic()
         if not wait(lambda: self._seen, _PATIENCE):
             raise TuningError(
+                Failure.LINK,
                 f"No JointState came on {self.state_topic} in {_PATIENCE:g} s. Start the driver, "
-                "and check ROS_DOMAIN_ID and --state-topic."
+                "and check ROS_DOMAIN_ID and --state-topic.",
             )
         wait(lambda: False, max(began + _DISCOVERY - time.monotonic(), _MATCHED))
         joint = pick_joint(wiring.joint, list(self._seen), self.state_topic)
@@ -158,33 +160,36 @@ class TuneNode(Node):
         fields = ("position", "velocity") if request.speed else ("position",)
         if not any(math.isfinite(_value(state, joint, field)) for field in fields):
             raise TuningError(
+                Failure.LINK,
                 f"{self.state_topic} has no {' or '.join(fields)} for {joint}. Have the driver "
-                "fill it in. With --speed, a velocity is enough."
+                "fill it in. With --speed, a velocity is enough.",
             )
         if not wait(lambda: self.count_subscribers(self.command_topic), _PATIENCE):
             raise TuningError(
+                Failure.LINK,
                 f"Nothing subscribes to {self.command_topic}. Name the driver's topic with "
-                "--command-topic."
+                "--command-topic.",
             )
         kinds = {end.topic_type for end in self.get_subscriptions_info_by_topic(self.command_topic)}
         scalar = kinds == {"std_msgs/msg/Float64"}
         if not scalar and "std_msgs/msg/Float64MultiArray" not in kinds:
             raise TuningError(
+                Failure.LINK,
                 f"{self.command_topic} takes {', '.join(sorted(kinds))}. Name a topic of "
-                "Float64MultiArray or Float64 with --command-topic."
+                "Float64MultiArray or Float64 with --command-topic.",
             )
         joints = Joints(
             request, [joint] if scalar else wiring.order or state.shape.names, wiring.others
         )
         if objection := self._objection():
-            raise TuningError(objection)
+            raise TuningError(Failure.LINK, objection)
         kind = Float64 if scalar else Float64MultiArray
         self._commands = self.create_publisher(kind, wiring.command_topic, topics.NEWEST)
         self._encoder = CommandEncoder(len(joints.array(0.0)), scalar=scalar)
         wait(lambda: self._commands.get_subscription_count() and worker.ready.done(), _PATIENCE)
         wait(lambda: False, _MATCHED)
         if objection := self._objection():
-            raise TuningError(objection)
+            raise TuningError(Failure.LINK, objection)
         if joints.others:
             say(joints.description())
         lockstep = state.tag is not None and state.tag.lockstep

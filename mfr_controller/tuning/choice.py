@@ -14,13 +14,12 @@ from mfr_controller.config.load import Config, make_config
 from mfr_controller.control.design import Design
 from mfr_controller.errors import DesignError
 from mfr_controller.simulation.simulate import Simulation
-from mfr_controller.tuning.budget import Budget
+from mfr_controller.tuning.failures import Failure, Unsuitable
 from mfr_controller.tuning.findings import Findings
 from mfr_controller.tuning.proposal import rounded
-from mfr_controller.tuning.request import NEEDS_VELOCITY, Unsuitable
+from mfr_controller.tuning.request import NEEDS_VELOCITY
 from mfr_controller.tuning.window import Loop, delay, given_loop, loop_keys, shortest_loop
 
-ALL_MOVES = 4  # that verify a design
 _LEAST_SHARE, _MOST_SHARE = 0.8, 0.95
 _WINDOWS_PER_MOVE = 3.0  # a shorter window would saturate on a small error
 _STALLS_PER_MOVE = 8.0  # a quicker move could overrun while one command is held
@@ -53,19 +52,16 @@ def choose(
     least_window: float = 0.0,
     least_move: float = 0.0,
     loop: Loop | None = None,
-    budget: Budget | None = None,
 ) -> Candidate:
-    """Design for this loop, the user's window, or the shortest one from `least_window` on.
-
-    A position servo gets as few as two verifying moves if `budget` has no time for more.
-    """
+    """Design for this loop, the user's window, or the shortest one from `least_window` on."""
     request, dt = found.request, found.dt
     if request.speed and found.velocity is None:
-        raise Unsuitable(NEEDS_VELOCITY)
+        raise Unsuitable(Failure.NO_VELOCITY, NEEDS_VELOCITY)
     if found.room < 0.05 * request.u_max:
         raise Unsuitable(
+            Failure.WEAK,
             f"The load and the friction take {request.u_max - found.room:.3g} of --u-max "
-            f"{request.u_max:g}, which leaves too little to move with. Allow more if you can."
+            f"{request.u_max:g}, which leaves too little to move with. Allow more if you can.",
         )
     if loop is None and request.window is not None:
         loop = given_loop(found, request.window)
@@ -85,10 +81,7 @@ def choose(
     soft = found.model.gain * unknown * window**2 > 0.5 * (found.span[1] - found.span[0])
     promise = move_time + window if soft and not request.speed else time
     watch = 1.3 * time + max(0.5 * window, 0.2)
-    moves = ALL_MOVES
-    while budget and moves > 2 and not budget.fits(moves, time, watch):
-        moves -= 1
-    goals = _goals(found, window, watch, moves)
+    goals = _goals(found, window, watch)
     step = abs(goals[1] - goals[0])
     values = loop_keys(found, loop.steps, loop.observer) | _motion(found, move_time, step)
     try:
@@ -96,9 +89,13 @@ def choose(
         designed = design(config)
         report = check_design(config, designed, quick=True)
     except DesignError as error:
-        raise Unsuitable(f"No design has a window of {window:.3g} s: {error}") from None
+        raise Unsuitable(
+            Failure.NO_DESIGN, f"No design has a window of {window:.3g} s: {error}"
+        ) from None
     if not report.passed or report.margins is None:
-        raise Unsuitable(f"A window of {window:.3g} s fails the check. {report.verdict}")
+        raise Unsuitable(
+            Failure.NO_DESIGN, f"A window of {window:.3g} s fails the check. {report.verdict}"
+        )
     predicted = [_predict(config, designed, *move, 1.1 * time) for move in pairwise(goals)]
     peak = report.margins.peak_sensitivity
     return Candidate(
@@ -151,13 +148,13 @@ def _speed_step_time(found: Findings) -> float:
     return min(2.5 * _speed_step(found) / drive, within_travel)
 
 
-def _goals(found: Findings, window: float, watch: float, moves: int) -> list[float]:
+def _goals(found: Findings, window: float, watch: float) -> list[float]:
     low, high = found.span
     if found.request.speed:
         unclipped = found.model.gain * found.room * window / 2
         speed = min(_speed_step(found), unclipped, (0.6 * found.request.travel - low) / watch)
         return [found.way * rounded(speed) * sign for sign in (0, 1, 0, -1, 0)]
-    places = (*(low, high, high - 0.3 * (high - low), high)[:moves], low)
+    places = (low, high, high - 0.3 * (high - low), high, low)
     return [found.home + found.way * x for x in places]
 
 

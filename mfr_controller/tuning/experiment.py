@@ -10,21 +10,17 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.identification.motor.strokes import (
-    AxisModel,
-    Record,
-    find_strokes,
-    fit_axis,
-    fit_load,
-    load_degree,
     staleness,
 )
+from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
-from mfr_controller.tuning.budget import Budget, time_limit
-from mfr_controller.tuning.choice import ALL_MOVES, Candidate, choose
+from mfr_controller.tuning.choice import Candidate, choose
+from mfr_controller.tuning.failures import Failure, TuningError, Unsuitable
 from mfr_controller.tuning.findings import Findings, jitter, judge_velocity, period
 from mfr_controller.tuning.first_motion import break_away, catch, listen
+from mfr_controller.tuning.fitting import fit_record
 from mfr_controller.tuning.proposal import rounded_period
-from mfr_controller.tuning.request import NEEDS_VELOCITY, TuningError, Unsuitable
+from mfr_controller.tuning.request import NEEDS_VELOCITY
 from mfr_controller.tuning.servo import Servo
 from mfr_controller.tuning.trial import Trial, run_trial
 
@@ -35,7 +31,6 @@ _SPAN, _FURTHEST = 0.5, 0.6  # of the travel: the longest move, and the furthest
 _LONGEST_MOVE = 2.0  # seconds at 70 % of the input; a slow axis gets a shorter span
 _LONGEST_EXCITATION = 0.5  # seconds for each of its moves
 _FADE = 0.4  # seconds in which the input goes at the end
-_SPARE = 0.5  # seconds of the time limit, since each part of a try ends on a whole sample
 _MOST_TRIALS = 5
 _SHORTEST_PERIOD = 0.0009  # seconds; of a faster driver, the controller skips samples
 # Each move of the excitation: where to in the span, the share of the input, and that of its ramps.
@@ -60,7 +55,7 @@ class Experiment:
         falls = yield from listen(axis)
         self._say(f"      {1 / axis.dt:.4g} Hz, with a noise of {axis.noise:.2g}.")
         if axis.request.speed and math.isnan(axis.velocity):
-            raise TuningError(NEEDS_VELOCITY)
+            raise TuningError(Failure.NO_VELOCITY, NEEDS_VELOCITY)
         self._begin(1)
         servo = yield from self._first_motion(falls)
         try:
@@ -111,9 +106,10 @@ class Experiment:
                 yield from servo.settle()
         if high - low < 20 * axis.resolution:
             raise Unsuitable(
+                Failure.COARSE,
                 f"{axis.request.joint} moves only {high:.3g} under --u-max {axis.request.u_max:g} "
                 f"and --travel {travel:g}, and its position resolves {axis.resolution:.3g}. "
-                "Allow more of either."
+                "Allow more of either.",
             )
         gentle = slice(first, axis.row)
         yield from self._fit(servo, (low, high), first, load_only=True)
@@ -134,9 +130,6 @@ class Experiment:
                 goal = min(max(low + place * (high - low), servo.goal - reach), servo.goal + reach)
                 quickest = max(servo.lags(lags), 12 * axis.dt, 8 * stall, 0.15)
                 duration = max(servo.duration(goal - servo.goal, share, ramp), quickest)
-                needed = duration + servo.settling + self._return_time(servo, goal)
-                if needed > self._time_left(servo) and not axis.request.window:
-                    raise Unsuitable(self._too_slow("its quick moves"))
                 yield from servo.move(goal, duration, ramp)
                 yield from servo.settle()
             yield from self._fit(servo, span, first, load_only=False)
@@ -177,33 +170,18 @@ class Experiment:
     def _verify(self, servo: Servo, found: Findings) -> Steps[None]:
         """Try designs until the real moves agree with the model's."""
         axis, request = self._axis, found.request
-        least_window, least_move, loop, in_time = 0.0, 0.0, None, True
+        least_window, least_move, loop = 0.0, 0.0, None
         for attempt in range(_MOST_TRIALS):
-            # The first try of a window that the user asks for takes as long as it needs.
-            budget = Budget() if request.window and not attempt else self._budget(servo, found)
-            last = self.candidate  # no later design is quicker
-            if last and not (in_time := budget.fits(ALL_MOVES, last.time, last.watch)):
-                break
-            if budget.seconds < 0:
-                raise Unsuitable(self._too_slow("its verifying moves"))
-            # A further try makes all the moves, or it might leave out the one that failed.
-            shorten = None if attempt else budget
-            job = self._compute(choose, found, least_window, least_move, loop, shorten)
+            job = self._compute(choose, found, least_window, least_move, loop)
             yield from self._go(servo, found.span[0])
             candidate: Candidate = yield from servo.wait_for(job)
-            window, moves = candidate.config.steps * found.dt, len(candidate.predicted)
-            if not (in_time := budget.fits(moves, candidate.time, candidate.watch)):
-                if not attempt:
-                    raise Unsuitable(self._too_slow(f"the moves with a window of {window:.3g} s"))
-                break
+            window = candidate.config.steps * found.dt
             self._say(
                 f"      The window is {window:.3g} s, set by {candidate.loop.limit}. "
                 f"Each move should take {candidate.time:.3g} s."
             )
             if not attempt:
                 self._begin(4)
-            if moves < ALL_MOVES:
-                self._say(f"      There is time for {moves} of the {ALL_MOVES} moves.")
             self.candidate = candidate
             self.trial = trial = yield from run_trial(axis, servo, found, candidate)
             servo.take_over()
@@ -223,36 +201,11 @@ class Experiment:
             if request.window
             else "Look at the plot for backlash, a flexible load or late commands."
         )
-        if not in_time:
-            remedy = f"A further try would not end within {time_limit(axis.dt):.0f} s. {remedy}"
         raise Unsuitable(
+            Failure.DISAGREES,
             f"The real moves disagree with the model. With a window of "
-            f"{self.candidate.config.window:.3g} s, {self.trial.flaw}. {remedy}"
+            f"{self.candidate.config.window:.3g} s, {self.trial.flaw}. {remedy}",
         )
-
-    def _time_left(self, servo: Servo) -> float:
-        """Waits do not count, so that a slow computer gets the same file as a fast one."""
-        return time_limit(self._axis.dt) - _SPARE - (self._axis.t - servo.waited)
-
-    def _budget(self, servo: Servo, found: Findings) -> Budget:
-        """Return what is left for a try, between the way to its start and the return."""
-        low, high = found.span
-        furthest = _FURTHEST * found.request.travel if found.request.speed else high
-        there = servo.settling + _gentle_time(servo, low - servo.goal) + self._overhang(servo)
-        back = self._return_time(servo, low)
-        detour = self._return_time(servo, furthest) - back
-        return Budget(self._time_left(servo) - there - back, detour)
-
-    def _too_slow(self, what: str) -> str:
-        return (
-            f"{self._axis.request.joint} is too slow to finish {what} within the "
-            f"{time_limit(self._axis.dt):.0f} s of a run. Allow more --u-max, or give a --window, "
-            "whose first try has no such limit."
-        )
-
-    def _overhang(self, servo: Servo) -> float:
-        """Return by how much a move of the servo outlasts its plan."""
-        return servo.model.delay + 2 * self._axis.dt
 
     def _go(self, servo: Servo, goal: float) -> Steps[None]:
         yield from servo.settle()
@@ -271,14 +224,6 @@ class Experiment:
         yield from servo.hold(rest)
         yield from servo.let_go(_FADE)
 
-    def _return_time(self, servo: Servo, x: float) -> float:
-        """Return how long `_return` takes from a place."""
-        near, seconds = self._axis.scale / 20, _FADE + self._overhang(servo)
-        if x > 3 * near:
-            seconds += servo.settling + _gentle_time(servo, x - near) + self._overhang(servo)
-            x = near
-        return seconds + sum(_landing_times(servo, x))
-
 
 def _gentle_time(servo: Servo, distance: float) -> float:
     return max(servo.duration(distance, 0.4, 0.4), servo.lags(12), 0.4)
@@ -287,40 +232,3 @@ def _gentle_time(servo: Servo, distance: float) -> float:
 def _landing_times(servo: Servo, distance: float) -> tuple[float, float]:
     """Return the seconds of the last move, and of the rest after it."""
     return max(servo.duration(distance, 0.2, 0.5), 0.7, servo.lags(15)), max(0.2, servo.lags(6))
-
-
-def fit_record(
-    record: Record,
-    guess: AxisModel,
-    span: tuple[float, float],
-    resolution: float,
-    dt: float,
-    load_only: bool,
-) -> AxisModel:
-    """Return the model of a record, or raise Unsuitable. This takes too long for one sample."""
-    strokes = find_strokes(record, resolution, span[0] / 3)
-    if {stroke.direction for stroke in strokes} != {-1, 1}:
-        raise Unsuitable(
-            "The axis did not move steadily both ways, so no model follows. Allow more --travel "
-            "or --u-max, or publish the state faster."
-        )
-    # A load over more than a turn is a wheel's, and is taken as constant.
-    most = 0 if span[1] - span[0] > math.tau else 2 + (span[1] - span[0] > 1.5 and not load_only)
-
-    def fit(start: AxisModel, degree: int) -> AxisModel:
-        if load_only:
-            return fit_load(strokes, guess, degree)
-        return fit_axis(strokes, start, degree, dt)
-
-    model = fit(guess, most)
-    if (degree := load_degree(strokes, model, most)) < most:  # the rest would only fit noise
-        model = fit(model, degree)
-    if load_only:
-        return model
-    if not model.gain > 0 or model.misfit > 0.02 * (span[1] - span[0]) + resolution:
-        raise Unsuitable(
-            "The axis does not move like a motor with inertia, friction and a load: the best model "
-            f"misses its position by {model.misfit:.2g}. Look at the plot for backlash, a flexible "
-            "load or late commands."
-        )
-    return model

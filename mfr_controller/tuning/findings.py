@@ -9,9 +9,10 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.identification.motor.sensor import noise_level
-from mfr_controller.identification.motor.strokes import AxisModel
 from mfr_controller.logs.runs import Run, integral, period_of
-from mfr_controller.tuning.request import Request, Unsuitable
+from mfr_controller.plant.axis import AxisModel
+from mfr_controller.tuning.failures import Failure, Unsuitable
+from mfr_controller.tuning.request import Request
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ def judge_velocity(t: Array, position: Array, velocity: Array, gentle: slice) ->
     if not 0.85 < scale < 1.15:
         ratio = 1 / scale if scale else math.inf
         raise Unsuitable(
+            Failure.SENSOR,
             f"The velocity reads {ratio:.2g} times the change of the position. Correct the "
-            "driver, or give --ignore-velocity if the position is right."
+            "driver, or give --ignore-velocity if the position is right.",
         )
     return Velocity(max(lag, 0.0), noise_level([velocity[gentle]]))

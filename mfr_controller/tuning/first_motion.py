@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mfr_controller.identification.motor.sensor import noise_level
-from mfr_controller.identification.motor.strokes import LONGEST_DELAY, AxisModel, RoughFit, Stroke
+from mfr_controller.identification.motor.strokes import LONGEST_DELAY, RoughFit, Stroke
+from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
+from mfr_controller.tuning.failures import Failure, TuningError
 from mfr_controller.tuning.findings import period
-from mfr_controller.tuning.request import TuningError
 from mfr_controller.tuning.servo import least_lag
 from mfr_controller.tuning.stall import stalled
 
@@ -40,16 +41,18 @@ def listen(axis: Axis) -> Steps[bool]:
     axis.noise = noise_level([np.diff(x)]) * math.sqrt(6 / 20) if falls else noise_level([x])
     if axis.dt > _LONGEST_PERIOD:
         raise TuningError(
-            f"The state arrives at only {1 / axis.dt:.3g} Hz. Publish it at 10 Hz or more."
+            Failure.SLOW_RATE,
+            f"The state arrives at only {1 / axis.dt:.3g} Hz. Publish it at 10 Hz or more.",
         )
     # What began to fall only when the commands did covers most of its way in the second half.
     if falls and np.interp(t[-1] / 2, t, x) / x[-1] > 0.43:
         raise TuningError(
+            Failure.DRIFT,
             f"{axis.request.joint} keeps moving under zero input, at {x[-1] / t[-1]:.3g} per "
-            "second. Stop whatever else drives it, and let it come to rest or onto its lower stop."
+            "second. Stop whatever else drives it, and let it come to rest or onto its lower stop.",
         )
     if not falls and axis.resolution > axis.request.travel / 20:
-        raise TuningError(_too_coarse(axis))
+        raise TuningError(Failure.COARSE, _too_coarse(axis))
     return falls
 
 
@@ -68,11 +71,12 @@ def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
             return model, level
         if spent > 1:
             raise TuningError(
+                Failure.COARSE,
                 _too_coarse(axis)
                 if axis.resolution > request.travel / 100
                 else f"Short pulses within --travel {request.travel:g} did not show how the input "
                 f"moves {request.joint}. Allow more travel, publish the state faster, and check "
-                "that the command is a voltage, a current or a torque."
+                "that the command is a voltage, a current or a torque.",
             )
         at_rest = yield from _let_down(axis, lasted)
         first, start = axis.row, axis.x
@@ -87,7 +91,7 @@ def break_away(axis: Axis) -> Steps[tuple[AxisModel, float]]:
         if moved > 4 * axis.resolution and at_rest:
             surely_moves = min(surely_moves, pulse.samples * axis.dt)
         elif not np.ptp(axis.record(first).x) and pulse.samples * axis.dt >= surely_moves:
-            raise TuningError(stalled(axis))
+            raise TuningError(Failure.STALLED, stalled(axis))
 
 
 class _Pulse(NamedTuple):
@@ -150,8 +154,9 @@ def catch(axis: Axis) -> Steps[AxisModel | None]:
         length += level >= 0.25 * u_max
         level = min(1.6 * level, 0.5 * u_max)
     raise TuningError(
+        Failure.FALLS,
         f"{axis.request.joint} falls under zero input, too fast to be caught. "
-        "Start with it resting on its lower stop, or hanging down."
+        "Start with it resting on its lower stop, or hanging down.",
     )
 
 
@@ -188,9 +193,10 @@ def _ramp(axis: Axis) -> Steps[tuple[int, float]]:
         level, side = level * (_GROWTH if side < 0 else 1.0), -side
         yield from axis.wait(2 * axis.dt)
     raise TuningError(
+        Failure.NO_MOTION,
         f"{axis.request.joint} did not move under commands of up to ±{u_max:g}. Check that the "
         "driver is enabled and hears the commands, that the encoder works and the shaft is free, "
-        "and that --u-max can overcome the friction and the weight."
+        "and that --u-max can overcome the friction and the weight.",
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from mfr_controller.errors import InputError, MfrError
+from mfr_controller.errors import InputError
 
 WHEEL_TRAVEL = 60.0  # rad, about ten turns
 INTERRUPTED = "Interrupted."
@@ -48,11 +48,3 @@ class Request:
             raise InputError("A speed loop needs the velocity. Drop --ignore-velocity or --speed.")
         if self.window is not None and self.window > 20:
             raise InputError(f"--window is {self.window:g}. Give it in seconds, and at most 20.")
-
-
-class TuningError(MfrError):
-    """Ends the run at once, with the safe command."""
-
-
-class Unsuitable(TuningError):
-    """No file can be written, but the axis is under control and can be brought back first."""

@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import TypeVar
 
-from mfr_controller.identification.motor.strokes import AxisModel
+from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
-from mfr_controller.tuning.request import TuningError, Unsuitable
+from mfr_controller.tuning.failures import Failure, TuningError, Unsuitable
 from mfr_controller.tuning.stall import StallWatch, stalled
 
 _T = TypeVar("_T")
@@ -57,7 +57,6 @@ class Servo:
         self._u_max = axis.request.u_max
         self._integral = self._error = self._rate = 0.0
         self._direction = 0
-        self.waited = 0.0  # seconds, for all the computations so far
         self._breakaway, self._stall = breakaway, StallWatch(axis)
         # Until the friction is known: by direction, the extreme input that has kept it moving.
         self._surveying, self._steady = True, model.load[0]
@@ -140,10 +139,11 @@ class Servo:
         while not result.done():
             self._axis.waiting = True
             if self._axis.t > began + _LONGEST_WAIT:
-                raise Unsuitable("The computation takes too long. Try on a less busy computer.")
+                raise Unsuitable(
+                    Failure.TIMEOUT, "The computation takes too long. Try on a less busy computer."
+                )
             yield from self._step()
         self._axis.waiting = False
-        self.waited += self._axis.t - began
         return result.result()
 
     def unstick(self, direction: int) -> Steps[None]:
@@ -169,9 +169,10 @@ class Servo:
                 usual, furthest = -math.inf, axis.x
             if direction * self._load() > 1.5 * self._u_max:
                 raise TuningError(
+                    Failure.STALLED,
                     f"{axis.request.joint} has moved one way, but now stays at {axis.position:.4g} "
                     f"under a command of {axis.push * direction * self._u_max:g}. Check that the "
-                    "encoder works and the shaft is free, and that --u-max can lift the load."
+                    "encoder works and the shaft is free, and that --u-max can lift the load.",
                 )
             yield from self._step()
         # It takes less to keep moving than to start. Forwards, the model nearly has that input.
@@ -210,9 +211,10 @@ class Servo:
             if math.copysign(1.0, speed) * axis.speed(self._span) < pending:
                 break
         raise Overrun(
+            Failure.OVERRUN,
             f"{axis.request.joint} was about to pass --travel {axis.request.travel:g}, at "
             f"{at:.4g}, and was braked. It does not move as its model says. Check for a load that "
-            "changes and for late commands, or allow more travel."
+            "changes and for late commands, or allow more travel.",
         )
 
     def _time_to_stray(self, excess: float) -> float:
@@ -228,7 +230,7 @@ class Servo:
         end = axis.t + min(self._time_to_stray(pulse - min(load, self._moving_at[1])), 1.0)
         while axis.x < lowest + 1.5 * axis.resolution:
             if axis.t > end + self.model.delay + 4 * axis.dt:
-                raise TuningError(stalled(axis))
+                raise TuningError(Failure.STALLED, stalled(axis))
             lowest = min(lowest, axis.x)
             yield pulse if axis.t < end else load
         self.goal, self._error = axis.x, 0.0

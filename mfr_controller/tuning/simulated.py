@@ -15,9 +15,10 @@ from mfr_controller.config.schema import MAX_RUN_STEPS
 from mfr_controller.errors import InputError
 from mfr_controller.runtime.sensors.thresholds import velocity_of
 from mfr_controller.simulation.plant import SimulatedPlant
+from mfr_controller.tuning.failures import Failure, TuningError
 from mfr_controller.tuning.joints import Joints, pick_joint
 from mfr_controller.tuning.outputs import Outcome, check_output, write_outputs
-from mfr_controller.tuning.request import INTERRUPTED, Request, TuningError
+from mfr_controller.tuning.request import INTERRUPTED, Request
 from mfr_controller.tuning.tuner import Tuner
 
 _SIMULATED_TIME = 180.0  # seconds
@@ -104,7 +105,7 @@ class FilePlant:
     def measure(self) -> tuple[float, float | None]:
         if self._plant.finished:
             reason = self._plant.failure or f"it lasts only {self._plant.times[-1]:g} s"
-            raise TuningError(f"The simulation has ended: {reason}.")
+            raise TuningError(Failure.LINK, f"The simulation has ended: {reason}.")
         y = self._plant.measure().tolist()
         position, velocity = (math.nan if i is None else y[i] for i in self._sensors)
         return position, velocity

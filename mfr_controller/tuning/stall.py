@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from mfr_controller.identification.motor.strokes import AxisModel
+from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis
-from mfr_controller.tuning.request import TuningError
+from mfr_controller.tuning.failures import Failure, TuningError
 
 _MEMORY = 0.5  # seconds
 
@@ -56,7 +56,7 @@ class StallWatch:
         self._unseen = (self._unseen + self._speed * h) / (1 + h / _MEMORY)
         far = abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution)
         if far and axis.t - self._t > 2 * stale:
-            raise TuningError(stalled(axis))
+            raise TuningError(Failure.STALLED, stalled(axis))
         return 0
 
 

@@ -11,10 +11,9 @@ from mfr_controller.arrays import Array
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.tuning.axis import Axis, Steps
-from mfr_controller.tuning.budget import lead_in
 from mfr_controller.tuning.choice import Candidate
+from mfr_controller.tuning.failures import Failure, TuningError
 from mfr_controller.tuning.findings import Findings
-from mfr_controller.tuning.request import TuningError
 from mfr_controller.tuning.servo import Overrun, Servo
 
 BAND = 0.02  # of a move: within this, it has settled
@@ -69,11 +68,11 @@ def run_trial(axis: Axis, servo: Servo, found: Findings, candidate: Candidate) -
             values = [getattr(axis, field) for field in fields]
             supervisor.sample(values, 10**9 + round(axis.t * 1e9), axis.t)
             if supervisor.fault:
-                raise TuningError(supervisor.last_fault)
+                raise TuningError(Failure.SENSOR, supervisor.last_fault)
             yield axis.way * float(supervisor.command[0])
 
     try:
-        holding, approach = lead_in(candidate.time)
+        holding, approach = 0.5 * candidate.time, max(0.7 * candidate.time, 0.1)
         yield from follow(None, holding)
         yield from follow(candidate.goals[0], approach)
         for start, goal, course in zip(candidate.goals, candidate.goals[1:], candidate.predicted):

@@ -19,7 +19,8 @@ from mfr_controller.runtime.sensors.thresholds import design_checks
 from mfr_controller.runtime.stamps import Stamps
 from mfr_controller.tuning.axis import Axis
 from mfr_controller.tuning.experiment import Compute, Experiment
-from mfr_controller.tuning.request import Request, TuningError
+from mfr_controller.tuning.failures import Failure, TuningError
+from mfr_controller.tuning.request import Request
 
 SAFE_COMMAND = 0.0  # what the axis had before the tuner began
 _TIMEOUT, _FIRST_TIMEOUT = 0.25, 2.0  # seconds; the second holds while the input is still zero
@@ -77,7 +78,9 @@ class Tuner:
                 return False
             u, u_max = next(self._steps), self.request.u_max
             if not math.isfinite(u):
-                raise TuningError("No finite command follows from the samples. Check the sensor.")
+                raise TuningError(
+                    Failure.SENSOR, "No finite command follows from the samples. Check the sensor."
+                )
             self.command = min(max(self.axis.push * u, -u_max), u_max) + 0.0
             self.axis.send(self.command)
         except StopIteration:
@@ -123,9 +126,11 @@ class Tuner:
             return False
         self._time = time
         if t - axis.t > self.timeout:
-            raise TuningError(self.silence())
+            raise TuningError(Failure.SILENCE, self.silence())
         if t > _LONGEST_RUN:
-            raise TuningError(f"The run has lasted {_LONGEST_RUN:g} s. Give a shorter --window.")
+            raise TuningError(
+                Failure.TIMEOUT, f"The run has lasted {_LONGEST_RUN:g} s. Give a shorter --window."
+            )
         if not self.experiment.has_position:
             position = axis.position + (
                 0.0 if first else (t - axis.t) * (velocity + axis.velocity) / 2
@@ -139,9 +144,10 @@ class Tuner:
         axis.take(t, position, velocity)
         if abs(axis.x) > request.travel:
             raise TuningError(
+                Failure.TRAVEL,
                 f"{request.joint} has moved by {position - axis.home:.4g}, beyond --travel "
                 f"{request.travel:g}. Check that nothing else moves it, and that it rests under "
-                "zero input."
+                "zero input.",
             )
         return True
 
@@ -169,8 +175,9 @@ class Tuner:
             if self._strikes < STRIKES:
                 return False
             raise TuningError(
+                Failure.SENSOR,
                 f"The position of {self.request.joint} jumped by {step:.4g}, which its speed does "
-                "not explain. Check the encoder, and that only one node publishes this joint."
+                "not explain. Check the encoder, and that only one node publishes this joint.",
             )
         self._strikes = 0
         # A velocity that has only ever read zero is a field that the driver does not fill in.
@@ -185,4 +192,6 @@ class Tuner:
             return self._checks.check(values, values, gap, max(gap, axis.dt)) is SOUND
         except MfrError as error:
             remedy = "leave the velocity out of model.measured"
-            raise TuningError(str(error).replace(remedy, "give --ignore-velocity")) from None
+            raise TuningError(
+                Failure.SENSOR, str(error).replace(remedy, "give --ignore-velocity")
+            ) from None

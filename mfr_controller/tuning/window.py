@@ -12,9 +12,9 @@ from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.errors import DesignError
+from mfr_controller.tuning.failures import Failure, Unsuitable
 from mfr_controller.tuning.findings import Findings
 from mfr_controller.tuning.proposal import rounded
-from mfr_controller.tuning.request import Unsuitable
 
 _LEAST_STEPS, _LONGEST_WINDOW = 24, 4.0  # samples; seconds
 _PEAK_SENSITIVITY, _GAIN_MARGIN = 1.95, 2.5
@@ -46,8 +46,9 @@ def shortest_loop(found: Findings, floors: dict[str, float]) -> Loop:
     best = min(loops, key=lambda loop: loop.steps * (1.2 if loop.observer else 1.0))
     if best.steps * found.dt > _LONGEST_WINDOW:
         raise Unsuitable(
+            Failure.NO_DESIGN,
             f"No window of up to {_LONGEST_WINDOW:g} s copes with {best.limit}. Publish the state "
-            "faster or with a finer encoder, or give --window."
+            "faster or with a finer encoder, or give --window.",
         )
     return best
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from mfr_controller.errors import MfrError
 from mfr_controller.runtime.helper_process import start_helper
-from mfr_controller.tuning.request import Unsuitable
+from mfr_controller.tuning.failures import Failure, Unsuitable
 
 
 class Worker:
@@ -45,7 +45,9 @@ class Worker:
             calls.flush()
             result = pickle.load(results)
         except (OSError, EOFError, pickle.UnpicklingError):
-            raise Unsuitable("The process that computes the design has ended. Try again.") from None
+            raise Unsuitable(
+                Failure.EXCEPTION, "The process that computes the design has ended. Try again."
+            ) from None
         if isinstance(result, MfrError):
             raise result
         return result

@@ -4,9 +4,10 @@ import math
 
 import pytest
 
-from mfr_controller.identification.motor.strokes import AxisModel
+from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis
-from mfr_controller.tuning.request import Request, TuningError
+from mfr_controller.tuning.failures import TuningError
+from mfr_controller.tuning.request import Request
 from mfr_controller.tuning.stall import StallWatch
 
 GAIN, COUNT, TRAVEL = 4.0, 0.02, 6.0

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from mfr_controller.arrays import Array
+from mfr_controller.plant.axis import AxisModel
 
 LONGEST_DELAY = 0.16  # seconds
 _MOST_ROWS = 100  # of a stroke; a longer one is thinned
@@ -28,35 +29,6 @@ _INDEPENDENT_ROWS = 25
 _LONGEST_STROKE = 0.6  # seconds; a longer one is cut, so that small errors do not add up
 _NEARBY_DAMPINGS = ((0.1, 0.0), (0.4, 0.0), (0.7, 0.0), (1.0, 0.0), (1.3, 1.0), (1.6, 4.0))
 _FASTEST_DAMPING = 3.0  # a·Δt, beyond which the speed follows the input within a sample
-
-
-@dataclass(frozen=True)
-class AxisModel:
-    """`load` has the coefficients of a polynomial in x, lowest first, that holds within `span`."""
-
-    gain: float  # b
-    damping: float  # a
-    delay: float
-    friction: float
-    load: tuple[float, ...]
-    span: tuple[float, float] = (0.0, 0.0)
-    misfit: float = 0.0  # the RMS error of the position in a typical stroke
-
-    def holding(self, x: float) -> float:
-        """Return the input that balances the load at x."""
-        x, total = min(max(x, self.span[0]), self.span[1]), 0.0
-        for coefficient in reversed(self.load):
-            total = total * x + coefficient
-        return total
-
-    def variation(self, low: float, high: float) -> float:
-        """Return by how much the load changes between two positions."""
-        return float(np.ptp([self.holding(x) for x in np.linspace(low, high, 9).tolist()]))
-
-    @property
-    def heaviest(self) -> float:
-        """The largest size of the load within the span."""
-        return max(abs(self.holding(x)) for x in np.linspace(*self.span, 9).tolist())
 
 
 class Record(NamedTuple):
