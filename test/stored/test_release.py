@@ -1,13 +1,10 @@
-"""Release 420673b's public surface and commands still hold. Its folder is never edited."""
+"""Release 420673b's public surface still holds. Its folder is never edited."""
 
 import json
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
-from loops import trace
-from numpy.testing import assert_allclose
 from stored import surface
 
 from mfr_controller.config.files import shipped_files
@@ -16,16 +13,6 @@ from mfr_controller.nodes.main import NODES
 RELEASE = Path(__file__).parent / "release_420673b"
 ROOT = RELEASE.parents[2]
 SURFACE = json.loads((RELEASE / "surface.json").read_text())
-RUNS = json.loads((RELEASE / "runs.json").read_text())["runs"]
-
-
-@pytest.mark.parametrize("name", RUNS)
-def test_a_released_file_gives_the_released_states_and_commands(name):
-    stored = np.loadtxt(RELEASE / "runs" / f"{name}.csv", delimiter=",", skiprows=1)
-    now = trace(str(RELEASE / "config" / RUNS[name]["config"]), RUNS[name]["overrides"])
-    steps = stored[:, 0].astype(int)
-    assert len(now.t) == steps[-1] + 1
-    assert_allclose(np.hstack((now.x, now.u))[steps], stored[:, 1:], rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.parametrize("module", SURFACE["python"])

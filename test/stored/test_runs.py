@@ -1,0 +1,32 @@
+"""Each release's parameter files still give its states and commands.
+
+The runs with controller.adapt on a joint have noise or an encoder. On perfect readings, round-off
+decides when the estimate changes, and such a run would not repeat on another computer.
+"""
+
+import numpy as np
+import pytest
+from loops import trace
+from numpy.testing import assert_allclose
+from stored.releases import entries
+from stored.stepping import close_loop
+
+
+def assert_stored(rows, file):
+    """The file has some of the rows, the last among them, each after its number."""
+    stored = np.loadtxt(file, delimiter=",", skiprows=1)
+    steps = stored[:, 0].astype(int)
+    assert len(rows) == steps[-1] + 1
+    assert_allclose(rows[steps], stored[:, 1:], rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize(("release", "name", "case"), entries("runs.json", "runs"))
+def test_the_simulation_gives_the_released_run(release, name, case):
+    now = trace(str(release / "config" / case["config"]), case["overrides"])
+    assert_stored(np.hstack((now.x, now.u)), release / "runs" / f"{name}.csv")
+
+
+@pytest.mark.parametrize(("release", "name", "case"), entries("runs.json", "steps"))
+def test_a_loop_around_controller_step_gives_the_released_run(release, name, case):
+    now = close_loop(release / "config" / case["config"], case)
+    assert_stored(now, release / "steps" / f"{name}.csv")
