@@ -16,11 +16,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tune_axes import Constants, SimulatedAxis, draw
+from benchmarks.tune_axes import Drawn, draw
+from mfr_controller.analysis.metrics import move_time
 from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.simulation.axis import SimulatedAxis
 from mfr_controller.tuning.outputs import Outcome
 from mfr_controller.tuning.request import Request
 from mfr_controller.tuning.simulated import tune_plant
@@ -28,7 +30,7 @@ from mfr_controller.tuning.simulated import tune_plant
 
 @dataclass(frozen=True)
 class Result:
-    constants: Constants
+    constants: Drawn
     outcome: Outcome
     travel: float  # the furthest that the axis went, over the allowed travel
     command: float  # the largest, over u_max
@@ -57,8 +59,7 @@ def settling_times(file, axis, goals, seconds):
                 supervisor.sample([measured[i] for i in fields], stamp, axis.t)
             axis.advance(float(supervisor.command[0] * config.signals.scale[0]))
         if goal is not None:
-            last = np.flatnonzero(abs(np.array(course) - goal) > 0.02 * abs(goal - before))[-1] + 1
-            times.append(last * axis.dt if last < 0.9 * len(course) else math.inf)
+            times.append(move_time(course, before, goal, axis.dt))
         before = course[0] if goal is None else goal
     return times
 
@@ -71,7 +72,8 @@ def run(seed, folder):
     if outcome.file:
         # From a fresh start: out by 60 to 100 % of the stated step, and back by 50 to 80 % of that.
         r, fresh = random.Random(-seed), SimulatedAxis(constants, seed + 1)
-        way = math.copysign(1.0, constants.weight) if constants.stop else r.choice((-1, 1))
+        lies = constants.start in constants.stops
+        way = math.copysign(1.0, constants.weight) if lies else r.choice((-1, 1))
         out = way * r.uniform(0.6, 1.0) * outcome.step
         goals = [constants.start + out, constants.start + out * r.uniform(0.2, 0.5)]
         late = max(settling_times(outcome.file, fresh, goals, 2 * outcome.time)) / outcome.time

@@ -1,44 +1,30 @@
 """Seeded random axes for the tuner: flywheels, geared joints, elevators and arms.
 
 They have more than the tuner's model has: stiction, a lagging drive, an end stop, lost samples, and
-a velocity that is exact, differenced, filtered or missing. The tests use them too.
+a velocity that is exact, differenced, filtered or missing.
 """
 
 from __future__ import annotations
 
 import math
 import random
-from collections import deque
 from dataclasses import dataclass
 
+from mfr_controller.simulation.axis import Constants
+
 KINDS = ("flywheel", "geared", "elevator", "arm")
+DIFFERENCED = {"velocity": "differenced"}
+FILTERED = {**DIFFERENCED, "velocity_lag": 0.006}
+VELOCITIES = ({"velocity": "exact"}, DIFFERENCED, DIFFERENCED, FILTERED, {"velocity": "none"})
 
 
-@dataclass(frozen=True)
-class Constants:
-    """v̇ = gain (sign·u − friction − weight) − damping·v. Forces are in units of the input."""
-
-    kind: str = "geared"
-    dt: float = 0.004
-    u_max: float = 12.0
-    travel: float = 2.0
-    gain: float = 20.0
-    damping: float = 5.0
-    sign: int = 1
-    friction: float = 0.0
-    stiction: float = 1.0  # the friction at rest, over that in motion
-    weight: float = 0.0  # an arm's is weight·cos(position)
-    start: float = 0.0
-    stop: bool = False  # whether the start lies on a stop, on the side to which the weight pulls
-    delay: float = 0.004
-    drive_lag: float = 0.0
-    count: float = math.tau / 4096
-    noise: float = 0.0
-    velocity: str = "differenced"
-    loss: float = 0.0
+@dataclass(frozen=True, kw_only=True)
+class Drawn(Constants):
+    kind: str
+    travel: float  # how far the tuner may go
 
 
-def draw(seed: int) -> Constants:
+def draw(seed: int) -> Drawn:
     r = random.Random(seed)
 
     def spread(low: float, high: float) -> float:
@@ -59,7 +45,8 @@ def draw(seed: int) -> Constants:
     if kind == "arm":
         start = -up * (math.pi / 2 if hangs else r.uniform(0.0, 1.0))
     count = travel / spread(250, 20000)
-    return Constants(
+    stops = (start, math.inf) if up > 0 else (-math.inf, start)  # it lies on one
+    return Drawn(
         kind=kind,
         dt=dt,
         u_max=u_max,
@@ -71,55 +58,12 @@ def draw(seed: int) -> Constants:
         stiction=r.choice((1.0, r.uniform(1.0, 1.4))),
         weight=up * weight * u_max,
         start=start,
-        stop=bool(weight) and not hangs,
+        arm=kind == "arm",
+        stops=stops if weight and not hangs else Constants.stops,
         delay=r.uniform(0, 2) * dt + r.uniform(0, 0.004),
-        drive_lag=r.choice((0.0, r.uniform(0, 0.003))),
+        lag=r.choice((0.0, r.uniform(0, 0.003))),
         count=count,
         noise=r.choice((0.0, 0.0, 0.5 * count)),
-        velocity=r.choice(("exact", "differenced", "differenced", "filtered", "none")),
+        **r.choice(VELOCITIES),
         loss=r.choice((0.0, 0.0, 0.02)),
     )
-
-
-class SimulatedAxis:
-    """Call `measure`, then `advance`, once per `dt`. It notes the extremes that the run reaches."""
-
-    def __init__(self, constants: Constants, seed: int = 0, inertia: float = 1.0) -> None:
-        self.constants = c = constants
-        self.dt, self.inertia, self._random = c.dt, inertia, random.Random(seed)
-        self._substeps = max(math.ceil(c.dt / 0.0005), 2)
-        self._on_the_way = deque([0.0] * round(c.delay / c.dt * self._substeps))
-        self.t, self.position, self.speed = 0.0, c.start, 0.0
-        self._drive = self._filtered = 0.0
-        self._read = self._reading()
-        self.furthest = self.largest_command = self.hardest_landing = 0.0
-
-    def measure(self) -> tuple[float, float | None] | None:
-        c, before, self._read = self.constants, self._read, self._reading()
-        differenced = (self._read - before) / c.dt
-        self._filtered += (differenced - self._filtered) * c.dt / (c.dt + 0.006)
-        speeds = {"exact": self.speed, "differenced": differenced, "filtered": self._filtered}
-        return None if self._random.random() < c.loss else (self._read, speeds.get(c.velocity))
-
-    def advance(self, command: float) -> None:
-        c, h, q, v = self.constants, self.dt / self._substeps, self.position, self.speed
-        for _ in range(self._substeps):
-            self._on_the_way.append(command)
-            self._drive += (self._on_the_way.popleft() - self._drive) * h / (h + c.drive_lag)
-            force = c.sign * self._drive - c.weight * (math.cos(q) if c.kind == "arm" else 1.0)
-            if v or abs(force) > c.stiction * c.friction:
-                free = v + h * (c.gain * force - c.damping * v) / self.inertia
-                lost = h * c.gain * c.friction / self.inertia
-                after = math.copysign(max(abs(free) - lost, 0.0), free)
-                q, v = q + h * (v + after) / 2, after
-            if c.stop and (q - c.start) * c.weight < 0:
-                self.hardest_landing = max(self.hardest_landing, abs(v))
-                q, v = c.start, 0.0
-        self.t, self.position, self.speed = self.t + self.dt, q, v
-        self.furthest = max(self.furthest, abs(q - c.start))
-        self.largest_command = max(self.largest_command, abs(command))
-
-    def _reading(self) -> float:
-        c = self.constants
-        position = self.position + (self._random.gauss(0.0, c.noise) if c.noise else 0.0)
-        return round(position / c.count) * c.count if c.count else position

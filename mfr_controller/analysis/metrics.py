@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.waypoints import Route
 from mfr_controller.simulation.simulate import SimulationResult
+
+BAND = 0.02  # of a move
+_WATCHED = 0.9  # the share of a run in which a move can be seen to settle
 
 
 def settling_time(t: Array, error: Array, band: float) -> float | None:
@@ -18,6 +23,16 @@ def settling_time(t: Array, error: Array, band: float) -> float | None:
     if not len(outside):
         return 0.0
     return None if outside[-1] + 1 == len(t) else round(float(t[outside[-1] + 1] - t[0]), 12)
+
+
+def move_time(course: ArrayLike, start: float, goal: float, dt: float) -> float:
+    """Return the time that a move takes to stay within 2 % of its size.
+
+    It is inf for a move that is still outside in the last tenth of `course`.
+    """
+    error = abs(np.asarray(course) - goal)
+    time = settling_time(dt * np.arange(len(error)), error, BAND * abs(goal - start))
+    return time if time is not None and time < _WATCHED * dt * len(error) else math.inf
 
 
 def summarise(run: SimulationResult) -> dict[str, Any]:
@@ -47,7 +62,7 @@ def summarise(run: SimulationResult) -> dict[str, Any]:
         "rms_u": np.sqrt(np.mean(trace.u**2, axis=0)).tolist(),
         "peak_u": abs(trace.u).max(axis=0).tolist(),
         "largest_error": largest,
-        "settling_time_2_percent": settling_time(t, error, 0.02),
+        "settling_time_2_percent": settling_time(t, error, BAND),
         "settling_time_0_1_percent": settling_time(t, error, 0.001),
         "error_from_window": float(after.max()) if len(after) else None,
         "failure": run.failure or None,

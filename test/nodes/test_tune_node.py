@@ -6,14 +6,15 @@ import signal
 import time
 
 import pytest
+from axes import Motor
 from nodes.harness import ROOT
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
-from benchmarks.tune_axes import Constants, SimulatedAxis
 from mfr_controller.cli.main import main
 from mfr_controller.config.load import load_values
+from mfr_controller.simulation.axis import SimulatedAxis
 
 TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
 
@@ -36,7 +37,7 @@ class Driver:
         self._states = ros.node.create_publisher(
             JointState, "joint_states", qos_profile_sensor_data
         )
-        self.axis, self._began = SimulatedAxis(Constants(dt=0.01, friction=0.1)), time.monotonic()
+        self.axis, self._began = SimulatedAxis(Motor(dt=0.01, friction=0.1)), time.monotonic()
 
     @property
     def command(self):

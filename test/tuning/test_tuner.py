@@ -6,39 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from axes import Motor, settling_times
 from pytest import approx
 
-from benchmarks.tune import settling_times
-from benchmarks.tune_axes import Constants, SimulatedAxis
 from mfr_controller.analysis.check import check_design
 from mfr_controller.config.load import load_config, load_values
 from mfr_controller.errors import InputError
+from mfr_controller.simulation.axis import SimulatedAxis
 from mfr_controller.tuning.joints import Joints
 from mfr_controller.tuning.outputs import write_outputs
 from mfr_controller.tuning.request import Request
 from mfr_controller.tuning.simulated import drive, tune_plant
 from mfr_controller.tuning.tuner import Tuner
 
-GEARED = Constants(dt=0.01, friction=1.0, stiction=1.3, delay=0.007, velocity="exact")
-FLYWHEEL = Constants("flywheel", 0.01, 5.0, 6.0, 30.0, 0.1, sign=-1, start=2.0, velocity="exact")
-ELEVATOR = Constants(
-    "elevator",
-    0.01,
-    12.0,
-    0.6,
-    2.0,
-    6.0,
-    -1,
-    0.6,
-    1.2,
-    -4.0,
-    1.0,
-    True,
-    count=1e-4,
-    velocity="none",
+GEARED = Motor(dt=0.01, friction=1.0, stiction=1.3, delay=0.007, velocity="exact")
+FLYWHEEL = Motor(
+    dt=0.01, u_max=5.0, travel=6.0, gain=30.0, damping=0.1, sign=-1, start=2.0, velocity="exact"
 )
-ARM = Constants("arm", 0.005, 10.0, 1.5, 8.0, 2.0, 1, 0.4, 1.2, 3.0, -0.3, True, loss=0.02)
-HANGING = replace(ARM, dt=0.01, start=-math.pi / 2, stop=False, friction=0.0, velocity="exact")
+ELEVATOR = Motor(
+    dt=0.01, travel=0.6, gain=2.0, damping=6.0, sign=-1, friction=0.6, stiction=1.2, weight=-4.0,
+    start=1.0, stops=(-math.inf, 1.0), count=1e-4, velocity="none",
+)  # fmt: skip
+ARM = Motor(
+    dt=0.005, u_max=10.0, travel=1.5, gain=8.0, damping=2.0, friction=0.4, stiction=1.2, weight=3.0,
+    arm=True, start=-0.3, stops=(-0.3, math.inf), loss=0.02,
+)  # fmt: skip
+FALLING = replace(ARM, stops=Motor.stops, loss=0.0)
+HANGING = replace(FALLING, dt=0.01, start=-math.pi / 2, friction=0.0, velocity="exact", loss=0.02)
 
 
 class Watched(SimulatedAxis):
@@ -93,7 +87,7 @@ def test_an_unknown_axis_gets_its_own_model_and_a_file_that_keeps_its_promise(tu
     assert values["model.constants.acceleration"] == approx(c.gain, rel=0.03)
     assert values["model.constants.damping"] == approx(c.damping, rel=0.05, abs=0.1)
     assert values["model.friction"] == approx([c.friction], abs=0.003 * c.u_max)
-    weight = c.weight * (math.cos(c.start) if c.kind == "arm" else 1.0)
+    weight = c.weight * (math.cos(c.start) if c.arm else 1.0)
     assert values["model.offset"] == approx([-weight], abs=0.025 * c.u_max)
     assert tuner.experiment.findings.model.delay == approx(c.delay, abs=0.001)
     assert (config.dt, config.signals.scale[0]) == (c.dt, c.sign)
@@ -110,7 +104,7 @@ def test_an_unknown_axis_gets_its_own_model_and_a_file_that_keeps_its_promise(tu
 
 
 def test_an_axis_that_falls_when_the_commands_begin_is_caught(tune):
-    _, outcome = tune(axis := Watched(replace(ARM, stop=False, loss=0.0)))
+    _, outcome = tune(axis := Watched(FALLING))
     assert outcome.failure == "" and axis.furthest < 0.7 * ARM.travel
 
 
