@@ -6,25 +6,31 @@ from typing import TYPE_CHECKING, Any
 from mfr_controller.errors import DesignError, InputError, MfrError
 
 if TYPE_CHECKING:
+    from mfr_controller.analysis.approval import load_loop
     from mfr_controller.analysis.sizing import shortest_window
     from mfr_controller.runtime.controller import Controller, build_controller, load_controller
+    from mfr_controller.runtime.faults import Fault
 
 __version__ = "0.2.0"
 __all__ = [
     "Controller",
     "DesignError",
+    "Fault",
     "InputError",
     "MfrError",
     "build_controller",
     "load_controller",
+    "load_loop",
     "shortest_window",
 ]
 
 # Imported on first use, so that `mfr --help` is quick and the nodes can set BLAS up first.
 _HOMES = {
     "Controller": "runtime.controller",
+    "Fault": "runtime.faults",
     "build_controller": "runtime.controller",
     "load_controller": "runtime.controller",
+    "load_loop": "analysis.approval",
     "shortest_window": "analysis.sizing",
 }
 

@@ -34,6 +34,16 @@ class Workspace:
         self.parts = tuple(np.split(self.whole, np.cumsum(sizes[:-1])))
 
 
+def finite_time(t: Any) -> float:
+    """Return a time as a float, or raise InputError."""
+    try:
+        if math.fabs(t) < LARGEST:
+            return float(t)
+    except (TypeError, OverflowError):
+        pass
+    raise InputError(f"The time is {t!s:.60}. Give a finite one, in seconds.")
+
+
 def finite_vector(values: Any, size: int, name: str, per: str) -> Array:
     """Return `size` finite floats in a new array, or raise InputError."""
     try:

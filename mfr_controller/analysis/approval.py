@@ -1,4 +1,4 @@
-"""What a node does before it commands anything: validate, design and check.
+"""What a node or `load_loop` does before it commands anything: validate, design and check.
 
 For live retuning this runs in a process of its own, so that the control loop waits neither for the
 work nor for Python's interpreter lock. The arguments and the result cross its pipes as pickles.
@@ -6,20 +6,24 @@ work nor for Python's interpreter lock. The arguments and the result cross its p
 
 from __future__ import annotations
 
+import logging
 import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mfr_controller.analysis.check import check_design
 from mfr_controller.config.design import design
-from mfr_controller.config.load import WINDOW_LAWS, Config, make_config
+from mfr_controller.config.load import WINDOW_LAWS, Config, load_values, make_config
 from mfr_controller.control.design import Design
 from mfr_controller.errors import DesignError, InputError, MfrError
 from mfr_controller.runtime.helper_process import start_helper
+from mfr_controller.runtime.loop import ControlLoop
 
 _LONGEST_DESIGN = 300.0  # seconds
 
@@ -55,6 +59,20 @@ def approve(values: dict[str, Any], source: str) -> Approved:
     summary = f"{config.law} at {1 / config.dt:.4g} Hz"
     summary += f", T = {config.window:g} s" if config.law in WINDOW_LAWS else ""
     return Approved(values, config, designed, summary, warnings)
+
+
+def load_loop(config: str | Path, overrides: Mapping[str, Any] | None = None) -> ControlLoop:
+    """Return the loop that mfr_node would run on a parameter file, given by its path or name.
+
+    `overrides` replaces parameters by their dotted keys. Warnings go to the logger mfr_controller.
+    """
+    approved = approve(load_values(config, overrides), f"{config}: ")
+    warn, warnings = logging.getLogger("mfr_controller").warning, list(approved.warnings)
+    if not approved.config.limits.limited:
+        warnings.append("controller.u_max is missing. Add it before this loop drives hardware.")
+    for warning in warnings:
+        warn(f"{config}: {warning}")
+    return ControlLoop(approved.config, approved.design, warn)
 
 
 def approve_apart(values: dict[str, Any]) -> Approved:

@@ -85,18 +85,19 @@ class Config(Setup):
         return round(self.steps * self.dt, 12) if self.steps else None
 
 
-def load_values(name: str | Path) -> dict[str, Any]:
+def load_values(name: str | Path, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Read the raw values of a parameter file, given by its path or its shipped name."""
     sections = read_sections(find_file(name))
     for warning in section_warnings(sections):
         print(f"{name}: {warning}", file=sys.stderr)
     with located(f"{name}: "):
-        return merge_sections(sections)
+        values = merge_sections(sections)
+    return {**values, **anchor_urdf(overrides or {})}
 
 
 def load_config(name: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
     """Read and validate a parameter file."""
-    return make_config({**load_values(name), **anchor_urdf(overrides or {})}, f"{name}: ")
+    return make_config(load_values(name, overrides), f"{name}: ")
 
 
 def make_config(

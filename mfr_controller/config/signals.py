@@ -37,6 +37,10 @@ class Signals:
     def sensors(self) -> list[str]:
         return [self.states[index] for index in self.measured]
 
+    def to_driver(self, command: Array) -> Array:
+        """Return a command in the driver's units, as a new array."""
+        return command * self.scale + 0.0  # a negative scale would make zero negative
+
 
 def read_states(values: Values, n: int) -> tuple[str, ...]:
     """Return the names of the n states."""

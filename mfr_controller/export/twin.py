@@ -7,26 +7,23 @@ from typing import Any
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
 from mfr_controller.control.design import Design
-from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.faults import Fault
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.loop import ControlLoop
 
 
 class PythonTwin:
-    """The supervisor that the node and the simulation run, with one sample per period."""
+    """A `ControlLoop` with one sample per period, and commands in the model's units."""
 
     def __init__(self, config: Config, design: Design) -> None:
-        self.source = BumplessRegulator(design, hold=config.safety.hold)
-        self.supervisor = Supervisor(self.source, config, lambda _: None)
-        self._dt, self._steps = config.dt, 0
+        self.loop, self._steps = ControlLoop(config, design), 0
 
     def step(self, x: Any, r: Any = None, derivatives: Any = None) -> tuple[int, Array]:
         """Return what NAME_step does: the fault code, and the command."""
-        supervisor, now = self.supervisor, self._steps * self._dt
-        self._steps += 1
+        loop, supervisor = self.loop, self.loop.supervisor
         if r is not None:
-            supervisor.reference(r, now, derivatives)
+            loop.offer(r, derivatives)
         invalid = supervisor.counts.invalid
-        supervisor.sample(x, 10**9 + round(now * 1e9), now, lockstep=True)
+        loop.step(x, self._steps * loop.dt)
+        self._steps += 1
         missing = Fault.NO_STATE if supervisor.counts.invalid > invalid else 0
         return int(supervisor.fault or missing), supervisor.command

@@ -28,9 +28,7 @@ from mfr_controller.nodes.parameters import Start, declare
 from mfr_controller.nodes.recorder.delivery import wait_for_recorder
 from mfr_controller.nodes.reporting.diagnostics import Diagnostics
 from mfr_controller.nodes.wire import CommandEncoder
-from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
-from mfr_controller.runtime.supervisor import Supervisor
 
 # forward_command_controller may subscribe best effort, so no acknowledgement can be relied on.
 _SAFE_REPEATS = 5
@@ -53,13 +51,13 @@ class CommandNode(LifecycleNode):
         self.create_service(Trigger, "~/reset", self._on_reset, callback_group=self._group)
         refuse_invalid_transitions(self)
 
-    def prepare(self) -> tuple[CommandSource, Setup]:
+    def prepare(self) -> MessageAdapter:
         """Return what to run for `self.values`, or raise MfrError."""
         raise NotImplementedError
 
     def begin(self) -> None:
         """Refuse bad parameters at once. Then activate, unless that is left to a manager."""
-        if self.prepare()[1].autostart:
+        if self.prepare().supervisor.setup.autostart:
             self.trigger_configure()
             if not self.configured:
                 raise MfrError(f"{self.get_name()} could not be configured.")
@@ -72,10 +70,9 @@ class CommandNode(LifecycleNode):
 
     def on_configure(self, state: Any) -> Any:
         try:
-            source, setup = self.prepare()
-            self.supervisor = Supervisor(source, setup, self.warn)
-            self.adapter = MessageAdapter(self.supervisor)
-            self.connect(setup)
+            self.adapter = self.prepare()
+            self.supervisor = self.adapter.supervisor
+            self.connect(self.supervisor.setup)
         except Exception as error:  # rclpy would swallow the message
             self.get_logger().error(f"{error}")
             self.on_cleanup(state)
@@ -108,7 +105,7 @@ class CommandNode(LifecycleNode):
         """Create the topics and timers. They last until cleanup."""
         self._commands = self.advertise(topics.command_type(setup), "commands", topics.NEWEST)
         self._encoder = CommandEncoder(setup.signals.inputs, scalar=setup.signals.scalar_commands)
-        self._scale = None if (setup.signals.scale == 1).all() else setup.signals.scale
+        self._to_driver = setup.signals.to_driver
         self._in_force = self.advertise(String, "parameters", topics.LATCHED)
         self._diagnostics = Diagnostics(self, self._commands.topic_name)
         queue = QoSProfile(depth=STATE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -169,8 +166,7 @@ class CommandNode(LifecycleNode):
     def send(self, reply: Reply | None) -> None:
         if reply is None:
             return
-        u = reply.command if self._scale is None else reply.command * self._scale
-        self._commands.publish(self._encoder.encode(u, reply.tag))
+        self._commands.publish(self._encoder.encode(self._to_driver(reply.command), reply.tag))
         self._commanded = True
         self.after_send(reply.command)
 

@@ -18,8 +18,7 @@ from mfr_controller.nodes.reporting.telemetry import Telemetry
 from mfr_controller.nodes.retuning import Retuning
 from mfr_controller.nodes.topics import RELIABLE
 from mfr_controller.nodes.trajectories.ports import TrajectoryPorts
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.command_source import CommandSource
+from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.runtime.trajectories.adapter import TrajectoryAdapter
 
 
@@ -37,16 +36,14 @@ class MfrNode(CommandNode):
         self.begin()
         Retuning(self)  # it lives on in the callbacks of the parameter services
 
-    def prepare(self) -> tuple[CommandSource, Setup]:
+    def prepare(self) -> TrajectoryAdapter:
         if self._approved is None or self._approved.values != self.values:
             self._accept(approve(dict(self.values), self.source))
         assert self._approved is not None
-        config = self._approved.config
-        self._control = BumplessRegulator(self._approved.design, hold=config.safety.hold)
-        return self._control, config
+        self._loop = ControlLoop(self._approved.config, self._approved.design, self.warn)
+        return TrajectoryAdapter(self._loop)
 
     def connect(self, setup: Setup) -> None:
-        self.adapter = TrajectoryAdapter(self.supervisor, self._control, self.warn)
         super().connect(setup)
         references = OrderInbox(self, "reference", self._on_reference, self._warn_of_late_reference)
         self.subscribe(Float64MultiArray, "reference", references.take, RELIABLE, info=True)
@@ -70,8 +67,8 @@ class MfrNode(CommandNode):
     def retune(self, approved: Approved) -> None:
         """Pass to another design of the same plant."""
         self._accept(approved)
-        self.values, self.supervisor.setup = dict(approved.values), approved.config
-        self._control.swap(approved.design)
+        self.values = dict(approved.values)
+        self._loop.retune(approved.config, approved.design)
         self.publish_parameters()
 
     def after_send(self, command: Array) -> None:
@@ -81,10 +78,10 @@ class MfrNode(CommandNode):
         else:
             self.settled.update()
         if self._telemetry.wanted:
-            self._telemetry.publish(command, self._control.regulator if controlling else None)
+            self._telemetry.publish(command, self._loop.source.regulator if controlling else None)
 
     def figures(self) -> dict[str, Any]:
-        estimates = self._control.regulator.estimates()
+        estimates = self._loop.source.regulator.estimates()
         figures = {
             f"{name} estimate": ", ".join(f"{value:.4g}" for value in values)
             for name, values in estimates.items()
@@ -105,7 +102,7 @@ class MfrNode(CommandNode):
         return self.active and self.supervisor.running and not self.supervisor.timed_out
 
     def _is_settled(self) -> bool:
-        return self._is_controlling() and self._control.regulator.settled
+        return self.active and self._loop.settled
 
     def _accept(self, approved: Approved) -> None:
         self._approved = approved

@@ -8,10 +8,10 @@ from rcl_interfaces.msg import SetParametersResult
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.excitation import read_excitation
-from mfr_controller.config.setup import Setup
 from mfr_controller.nodes.command_node import CommandNode
 from mfr_controller.nodes.parameters import Start, plain_values
-from mfr_controller.runtime.command_source import CommandSource
+from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.tuning.exciter import Exciter
 
 
@@ -21,10 +21,10 @@ class ExciteNode(CommandNode):
         self.begin()
         self.add_on_set_parameters_callback(self._on_set)
 
-    def prepare(self) -> tuple[CommandSource, Setup]:
+    def prepare(self) -> MessageAdapter:
         excitation = read_excitation(self.values, self.source)
         self._exciter = Exciter(excitation)
-        return self._exciter, excitation
+        return MessageAdapter(Supervisor(self._exciter, excitation, self.warn))
 
     def after_send(self, command: Array) -> None:
         if self._exciter.finished or self.supervisor.fault:

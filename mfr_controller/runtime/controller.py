@@ -1,15 +1,15 @@
-"""The controller as Python programs use it."""
+"""The bare law for Python programs, without the protection of a `ControlLoop`."""
 
 from __future__ import annotations
 
-import math
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mfr_controller.arrays import Array, finite_vector
+from mfr_controller.arrays import Array, finite_time, finite_vector
 from mfr_controller.config.design import design
-from mfr_controller.config.load import load_config, make_config
+from mfr_controller.config.load import Config, load_config, make_config
 from mfr_controller.config.urdf_source import anchor_urdf
 from mfr_controller.control.arm.inverse_dynamics import InverseDynamics
 from mfr_controller.control.design import Design
@@ -17,6 +17,19 @@ from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import InputError
 from mfr_controller.motion.reference import read_reference
 from mfr_controller.plant.model import as_model
+
+_LOOP_KEYS = (
+    "commands.scale",
+    "model.wrap",
+    "safety.x_min",
+    "safety.x_max",
+    "safety.rate_max",
+    "safety.check_sensors",
+    "safety.timeout",
+    "safety.reference_timeout",
+    "safety.saturation_time",
+    "safety.stop",
+)
 
 
 class Controller:
@@ -66,12 +79,7 @@ class Controller:
         """
         regulator = self._regulator
         y = finite_vector(x, self._sensors, "The state", "measured state")
-        try:
-            finite = math.isfinite(t)
-        except (TypeError, OverflowError):
-            finite = False
-        if not finite:
-            raise InputError(f"The time is {t!s:.60}. Give a finite one, in seconds.")
+        t = finite_time(t)
         if not regulator.started and isinstance(regulator.design.input_stage, InverseDynamics):
             # A robot's zero is an arbitrary pose, which may even lie beyond its stops.
             track = list(regulator.design.steady_states.track)
@@ -94,7 +102,7 @@ def load_controller(config: str | Path, overrides: Mapping[str, Any] | None = No
 
     `overrides` replaces parameters by their dotted keys, as in ``{"controller.window": 0.2}``.
     """
-    return Controller(design(load_config(config, overrides)))
+    return _controller(load_config(config, overrides))
 
 
 def build_controller(system: Any, parameters: Mapping[str, Any]) -> Controller:
@@ -105,7 +113,27 @@ def build_controller(system: Any, parameters: Mapping[str, Any]) -> Controller:
     `parameters` has the dotted keys of a parameter file, and may hold arrays.
     """
     if "model.urdf" not in parameters:
-        return Controller(design(make_config(parameters, model=as_model(system))))
+        return _controller(make_config(parameters, model=as_model(system)))
     if system is not None:
         raise InputError("Both a system and model.urdf are given. Pass None as the system.")
-    return Controller(design(make_config(anchor_urdf(parameters))))
+    return _controller(make_config(anchor_urdf(parameters)))
+
+
+def _controller(config: Config) -> Controller:
+    """Design it, and warn the caller of the public function about the keys that it ignores."""
+    controller, safety, signals = Controller(design(config)), config.safety, config.signals
+    matters = {
+        "commands.scale": (signals.scale != 1).any(),
+        "safety.stop": safety.hold,
+        "safety.check_sensors": safety.check_sensors,
+    }
+    ignored = [
+        key for key in _LOOP_KEYS if config.values.get(key) is not None and matters.get(key, True)
+    ]
+    if ignored:
+        warnings.warn(
+            f"{config.source}a Controller ignores {', '.join(ignored)}. To drive hardware, use "
+            "mfr_controller.load_loop, which applies them.",
+            stacklevel=3,
+        )
+    return controller

@@ -28,18 +28,19 @@ class ReferenceGate:
         self._waiting: Reference | None = None  # it came while control was not running
         self.deadline = math.inf  # for the next reference
 
+    def read(self, values: Any, derivatives: Any) -> Reference:
+        if not self._size:
+            raise InputError("No state follows it. Name one in controller.track.")
+        return read_reference(values, derivatives, self._size)
+
     def take(
-        self, values: Any, derivatives: Any, t: float, sampled: float, now: float, *, running: bool
+        self, reference: Reference, t: float, sampled: float, now: float, *, running: bool
     ) -> None:
-        """Follow a reference from the step at t, or drop it. Its values held at `sampled`."""
-        try:
-            if not self._size:
-                raise InputError("No state follows it. Name one in controller.track.")
-            reference = read_reference(values, derivatives, self._size)
-        except MfrError as error:
-            self.drop(str(error), now)
-            return
-        if self._follow(reference, t, sampled, now) and not running:
+        """Follow a reference from the step at t, or raise. Its values held at `sampled`."""
+        if warning := self._source.aim(reference, t, sampled, self._bounds.require_within):
+            self._warn("reach", warning, now)
+        self.deadline = t + self._timeout + 1e-9  # or round-off would choose between two steps
+        if not running:
             self._waiting, self._waiting_since = reference, now
 
     def drop(self, reason: str, now: float) -> None:
@@ -49,7 +50,10 @@ class ReferenceGate:
         """Control has started afresh at t, so give it the reference that was waiting."""
         waiting, self._waiting, self.deadline = self._waiting, None, math.inf
         if waiting is not None and now - self._waiting_since <= self._timeout:
-            self._follow(waiting, t, t, now)
+            try:
+                self.take(waiting, t, t, now, running=True)
+            except MfrError as error:
+                self.drop(str(error), now)
 
     def expire(self, t: float, now: float) -> None:
         """Call this once t is past `deadline`."""
@@ -57,14 +61,3 @@ class ReferenceGate:
         if self._source.come_to_rest(t):
             text = f"No reference for {self._timeout:g} s (safety.reference_timeout)"
             self._warn("silence", f"{text}: coming to rest.", now)
-
-    def _follow(self, reference: Reference, t: float, sampled: float, now: float) -> bool:
-        try:
-            warning = self._source.aim(reference, t, sampled, self._bounds.require_within)
-        except MfrError as error:
-            self.drop(str(error), now)
-            return False
-        if warning:
-            self._warn("reach", warning, now)
-        self.deadline = t + self._timeout + 1e-9  # or round-off would choose between two steps
-        return True

@@ -1,4 +1,4 @@
-"""From samples to commands, safely. The live node, the simulation and the replay all run this.
+"""From samples to commands, safely. A `ControlLoop` and the exciter run under this.
 
 It never reads a clock. `now` is always a steady time in seconds, given by the caller.
 """
@@ -106,13 +106,17 @@ class Supervisor:
         self.command = self.safe_command
         return self.command
 
+    def halt(self) -> Array:
+        """Stop, and also drop a reference that is waiting for the next sample."""
+        self._references.reset()
+        return self.stop()
+
     def enable(self, enabled: bool) -> Array | None:
         """Follow the driver's power. While it is off, each sample gets the safe command."""
         changed, self.enabled = enabled != self.enabled, enabled
         if not changed or enabled:
             return None
-        self._references.reset()
-        return self.stop()
+        return self.halt()
 
     def reference(
         self,
@@ -123,20 +127,36 @@ class Supervisor:
         *,
         lead: float | None = None,
     ) -> None:
-        """Follow a reference from the next step on, or drop it with a warning.
+        """The same as `aim`, but a refused reference is dropped with a warning."""
+        try:
+            self.aim(values, now, derivatives, stamp, lead=lead)
+        except MfrError as error:
+            self._references.drop(str(error), now)
+
+    def aim(
+        self,
+        values: Any,
+        now: float,
+        derivatives: Any = None,
+        stamp: int | None = None,
+        *,
+        lead: float | None = None,
+    ) -> None:
+        """Follow a reference from the next step on, or raise MfrError and change nothing.
 
         `stamp` is when its values held, in nanoseconds on the clock of the samples. Without one,
         that is taken to be now. `lead` gives the same in seconds after the next step.
         """
+        reference = self._references.read(values, derivatives)
         if self.fault:
-            self._references.drop("A fault is latched. Reset the node first.", now)
+            self._references.drop("A fault is latched. Reset the controller first.", now)
         elif not self.enabled:
             self._references.drop("The driver is not enabled. Send it again once it is.", now)
         else:
             t = self.next_step
             sampled = self.model_time(stamp, now) if lead is None else t + lead
-            self._references.take(values, derivatives, t, sampled, now, running=self.running)
-            self._asked = values
+            self._references.take(reference, t, sampled, now, running=self.running)
+            self._asked = reference[0]
 
     def follows_until(self, t: float) -> None:
         """A trajectory has replaced the reference. safety.reference_timeout counts from its end."""
@@ -249,6 +269,12 @@ class Supervisor:
                 self._time_out(now, paused=signals.sim_time and self.running and stamped)
         return self.safe_command if self.fault or self.timed_out else None
 
+    def expect_sample(self, now: float) -> None:
+        """The watchdog of a caller whose `now` is the plant's own time."""
+        silent = 0.0 if self._heard is None else now - self._heard
+        if self.running and silent > self._setup.safety.timeout * (1 + 1e-9):
+            self._time_out(now, paused=False)
+
     def reject(self, reason: str, now: float) -> None:
         """Count a message that is no measurement. It feeds neither the window nor the watchdog."""
         self.counts.invalid += 1
@@ -261,7 +287,7 @@ class Supervisor:
         self.fault = error.fault if isinstance(error, FaultError) else Fault.NO_COMMAND
         self.last_fault = str(error)
         self.stop(Stop.FAULT)
-        self._say(f"Fault: {error} Sending the safe command until the node is reset.")
+        self._say(f"Fault: {error} Sending the safe command until a reset.")
 
     def warn(self, kind: str, message: str, now: float) -> None:
         """Pass a warning on, unless one of its kind just was. At an infinite `now`, only once."""

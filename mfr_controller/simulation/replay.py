@@ -1,4 +1,4 @@
-"""Feeding a recording through the node's supervisor, and setting the commands side by side."""
+"""Feeding a recording through the node's control loop, and setting the commands side by side."""
 
 from __future__ import annotations
 
@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.design import design
 from mfr_controller.config.load import Config
 from mfr_controller.errors import InputError
 from mfr_controller.logs.bags.session import Session
-from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.journal import Entry
+from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.runtime.message_adapter import Reply
-from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import read_tag
 from mfr_controller.runtime.trajectories.adapter import Order, TrajectoryAdapter
 from mfr_controller.runtime.trajectories.goal import Asked
@@ -36,9 +34,9 @@ class Replay:
 def replay(session: Session, config: Config) -> Replay:
     """Run the recorded states, references and trajectories through a controller, in open loop."""
     warnings: list[str] = []
-    source = BumplessRegulator(design(config), hold=config.safety.hold)
-    supervisor = Supervisor(source, config, warnings.append)
-    adapter = TrajectoryAdapter(supervisor, source, warnings.append, require_limit=False)
+    loop = ControlLoop(config, warn=warnings.append)
+    source, supervisor = loop.source, loop.supervisor
+    adapter = TrajectoryAdapter(loop, require_limit=False)
     rows: list[tuple[float, float, Any, Array, Array]] = []
 
     def keep(command: Array | None, now: float, tag: Any = None) -> None:
@@ -46,7 +44,7 @@ def replay(session: Session, config: Config) -> Replay:
         repeated = tag and rows and tag == rows[-1][2]
         if command is not None and not repeated:
             x = source.regulator.x if supervisor.running else np.full(config.model.n, np.nan)
-            rows.append((now, supervisor.t, tag, x, command * config.signals.scale))
+            rows.append((now, supervisor.t, tag, x, config.signals.to_driver(command)))
 
     timer = config.signals.trigger == "timer" and not session.lockstep
     tick = None

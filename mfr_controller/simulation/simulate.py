@@ -1,4 +1,4 @@
-"""The closed loop without ROS: the node's supervisor against the simulated plant."""
+"""The closed loop without ROS: the node's control loop against the simulated plant."""
 
 from __future__ import annotations
 
@@ -15,14 +15,9 @@ from mfr_controller.control.reach import require_reach
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import located
 from mfr_controller.motion.target import Target
-from mfr_controller.motion.trajectory import Waypoints
-from mfr_controller.motion.trajectory_extent import measure_extent
-from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.runtime.protection import Bounds
-from mfr_controller.runtime.supervisor import Supervisor
-from mfr_controller.runtime.trajectories.follower import TrajectoryFollower
-from mfr_controller.runtime.trajectories.goal import Outcome
-from mfr_controller.runtime.trajectories.message import Code, Trajectory, finish
+from mfr_controller.runtime.trajectories.message import Code
 from mfr_controller.simulation.injection import FaultMarks
 from mfr_controller.simulation.plant import SimulatedPlant
 from mfr_controller.simulation.references import TRAJECTORY_STEP, ReferenceSchedule
@@ -54,24 +49,22 @@ class Simulation:
                 with located(f"simulation.reference at t = {plant.times[k]:g}: "):
                     goal = require_reach(designed, references.values[k], plant.times[k])
                     bounds.require_within(goal.x)
-        self._source = BumplessRegulator(designed, hold=config.safety.hold)
-        self._supervisor = Supervisor(self._source, config, lambda _: None)
+        self._loop, self._aborted = ControlLoop(config, designed), ""
         self._delay = designed.motion.sampled.whole
         self._errors: list[Array] = []
         self._targets: list[Target] = []
         self._estimates: list[dict[str, Array]] = []
         self._predicted: Array | None = None
         self._faults = FaultMarks(config.scenario.injections, config.dt)
-        self._follower: TrajectoryFollower | None = None
-        self._aborted = ""
-        if references.waypoints is not None:
-            self._follower = TrajectoryFollower(self._supervisor, self._source)
-            self._try_trajectory(references.waypoints, designed)
+        if references.waypoints is not None:  # on a spare loop, so that a refusal comes first
+            spare = ControlLoop(config, designed)
+            spare.step(plant.measure(), 0.0)
+            self._send_waypoints(spare)
 
     @property
     def regulator(self) -> Regulator:
         """The running regulator, which `progress` may look at between the steps."""
-        return self._source.regulator
+        return self._loop.source.regulator
 
     def run(
         self, progress: Callable[[range], Iterable[int]] = iter, *, errors: bool = False
@@ -94,21 +87,20 @@ class Simulation:
         return self._result(trace, f"the run ended at t = {trace.t[-1]:g} s" if short else "")
 
     def _step(self, k: int, y: Array, details: bool) -> Array:
-        supervisor, plant, regulator = self._supervisor, self._plant, self._source.regulator
+        loop, regulator = self._loop, self.regulator
         if k in self._moves:
-            values, derivatives = self._references.at(k)
-            supervisor.reference(values, 0.0, derivatives)
-        follower = self._follower
-        if follower and k == TRAJECTORY_STEP and not follower.obstacle():
-            self._begin_trajectory(follower, self._ended)
-        command = supervisor.sample(y, plant.stamp(k), 0.0, lockstep=True)
-        if follower:
-            follower.step()
+            loop.offer(*self._references.at(k))
+        if k == TRAJECTORY_STEP:
+            self._send_waypoints(loop)
+        loop.step(y, k * loop.dt)
         if self._faults.marks:
-            self._faults.note(k, supervisor)
+            self._faults.note(k, loop.supervisor)
+        if loop.outcome and not self._aborted and loop.outcome.code is not Code.SUCCESSFUL:
+            t, reason = loop.supervisor.t, loop.outcome.text.removesuffix(".")
+            self._aborted = f"the trajectory was aborted at t = {t:g} s. {reason}"
         if (
             k == 0
-            and not follower
+            and self._references.waypoints is None
             and not regulator.motion.active
             and (transient := regulator.design.law.transient()) is not None
         ):
@@ -119,37 +111,19 @@ class Simulation:
             self._estimates.append(regulator.estimates())
             if (error := regulator.error()) is not None:
                 self._errors.append(error)
-        return supervisor.command if command is None else command
+        return loop.supervisor.command
 
-    def _try_trajectory(self, waypoints: Waypoints, designed: Design) -> None:
-        """Offer the waypoints to a spare controller, so that a refusal comes before the run."""
-        config, extent = self._config, finish(measure_extent(waypoints))
-        named = np.ones(extent.shape[2], bool)
-        self._trajectory = Trajectory(self._plant.stamp(0), waypoints, extent, named)
-        source = BumplessRegulator(designed)
-        supervisor = Supervisor(source, config, lambda _: None)
-        supervisor.sample(self._plant.measure(), self._plant.stamp(0), 0.0, lockstep=True)
-        if not (follower := TrajectoryFollower(supervisor, source)).obstacle():
-            self._begin_trajectory(follower, lambda _: None)
-
-    def _begin_trajectory(
-        self, follower: TrajectoryFollower, done: Callable[[Outcome], None]
-    ) -> None:
-        trajectory, tolerances = self._trajectory, self._config.trajectory.tolerances
-        with located(f"{self._config.source}simulation.waypoints: "):
-            follower.begin(trajectory, follower.lead(trajectory, 0.0), tolerances, done)
-
-    def _ended(self, outcome: Outcome) -> None:
-        if outcome.code is not Code.SUCCESSFUL:
-            t, reason = self._supervisor.t, outcome.text.removesuffix(".")
-            self._aborted = f"the trajectory was aborted at t = {t:g} s. {reason}"
+    def _send_waypoints(self, loop: ControlLoop) -> None:
+        if (points := self._references.waypoints) is not None and loop.supervisor.running:
+            with located(f"{self._config.source}simulation.waypoints: "):
+                loop.follow(points.times, *points.values.swapaxes(0, 1)[: points.orders[0]])
 
     def _result(self, trace: Trace, failure: str) -> SimulationResult:
         if len(self._errors) == len(trace.t):
             trace = replace(trace, e=np.array(self._errors))
         failure = failure or self._aborted
-        if self._supervisor.fault:
-            t, reason = self._supervisor.t, self._supervisor.last_fault.removesuffix(".")
+        if (supervisor := self._loop.supervisor).fault:
+            t, reason = supervisor.t, supervisor.last_fault.removesuffix(".")
             failure = f"a fault latched at t = {t:g} s: {reason}"
         estimates = {
             name: np.array([each.get(name, np.nan * first) for each in self._estimates])

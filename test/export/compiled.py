@@ -73,10 +73,10 @@ def run_python(config, designed, tamper=None):
             call = Call(call.x, *schedule.at(k))
         call = tamper(k, call) if tamper else call
         if call.reset:
-            twin.supervisor.reset()
+            twin.loop.reset()
         code, u = twin.step(*call[:3])
         calls.append(call)
-        answers.append((code, not code and twin.source.regulator.settled, u))
+        answers.append((code, not code and twin.loop.source.regulator.settled, u))
         plant.advance(u)
     return calls, Answers(*map(np.array, zip(*answers)))
 

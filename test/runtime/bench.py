@@ -5,8 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 from loops import configure, zoh
 
-from mfr_controller.config.design import design
-from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.runtime.message_adapter import MessageAdapter
 from mfr_controller.runtime.supervisor import Supervisor
 
@@ -30,8 +29,11 @@ def joint_state(stamp, position, velocity, name=("motor",), effort=()):
 class Bench:
     def __init__(self, changes=None, x=(0.0, 0.0), gain=1.0, source=None):
         self.config, self.said = servo(changes), []
-        self.source = source or BumplessRegulator(design(self.config), hold=self.config.safety.hold)
-        self.supervisor = Supervisor(self.source, self.config, self.said.append)
+        if source:
+            self.supervisor = Supervisor(source, self.config, self.said.append)
+        else:
+            self.supervisor = ControlLoop(self.config, warn=self.said.append).supervisor
+        self.source = self.supervisor.source
         self.adapter = MessageAdapter(self.supervisor)
         self.x, self.gain, self.load = np.array(x), gain, 0.0
         self.u, self.now, self.sent = 0.0, 1.0, []

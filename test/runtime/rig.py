@@ -4,8 +4,7 @@ import numpy as np
 from loops import configure, zoh
 
 from mfr_controller.config.design import design
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.loop import ControlLoop
 
 JOINT = {
     "model.A": "0, 1; 0, -6",
@@ -23,8 +22,8 @@ class Rig:
     def __init__(self, base, changes=None, x=None):
         self._base, self._changes = base, changes or {}
         self.config, self.said = configure(base, changes), []
-        self.source = BumplessRegulator(design(self.config), hold=self.config.safety.hold)
-        self.supervisor = Supervisor(self.source, self.config, self.said.append)
+        self.loop = ControlLoop(self.config, warn=self.said.append)
+        self.source, self.supervisor = self.loop.source, self.loop.supervisor
         self._step = zoh(*self.config.model.at(), self.config.dt)
         self.x = np.zeros(self.config.model.n) if x is None else np.array(x, float)
         self.u, self.load, self.now, self.stamp = self.config.safety.command, 0.0, 1.0, 1.0

@@ -5,10 +5,8 @@ from loops import configure
 from runtime.bench import joint_state
 from runtime.rig import WHEEL
 
-from mfr_controller.config.design import design
-from mfr_controller.runtime.bumpless import BumplessRegulator
+from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.runtime.message_adapter import MessageAdapter
-from mfr_controller.runtime.supervisor import Supervisor
 
 NAMES = ["left/velocity", "right/velocity"]
 TWO = {"model.A": "-6, 0; 0, -6", "model.B": "30, 0; 0, 30"}
@@ -20,7 +18,7 @@ class Wheels:
     def __init__(self):
         config = configure(WHEEL, TWO | {"model.states": NAMES, "controller.track": NAMES})
         self.said, self.samples = [], []
-        self.supervisor = Supervisor(BumplessRegulator(design(config)), config, self.said.append)
+        self.supervisor = ControlLoop(config, warn=self.said.append).supervisor
         self._adapter = MessageAdapter(self.supervisor)
 
     def send(self, name, k, clock=0.0):

@@ -5,9 +5,7 @@ import pytest
 from loops import configure
 
 from examples.mujoco_arm.arm import COUNT, PERIOD, Arm
-from mfr_controller.config.design import design
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.loop import ControlLoop
 
 
 @pytest.mark.parametrize("step", [1.0, 2.0, -1.5])
@@ -16,7 +14,7 @@ def test_a_step_and_a_load_are_within_2_percent_by_one_and_a_half_windows(step):
     for seed in range(10):
         arm, supervisor = (
             Arm(seed=seed),
-            Supervisor(BumplessRegulator(design(config)), config, print),
+            ControlLoop(config).supervisor,
         )
         supervisor.reference([step], 0.0)
         errors = []

@@ -1,4 +1,4 @@
-"""Feeds trajectories to the supervisor, in order with the references and between the samples."""
+"""Feeds trajectories to a control loop, in order with the references and between the samples."""
 
 from __future__ import annotations
 
@@ -9,15 +9,12 @@ from functools import partial
 from typing import Any
 
 from mfr_controller.errors import InputError
-from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.journal import Entry
+from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
-from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import Tag, read_tag
-from mfr_controller.runtime.trajectories.follower import TrajectoryFollower
 from mfr_controller.runtime.trajectories.goal import Asked, Outcome
 from mfr_controller.runtime.trajectories.message import (
-    Code,
     Refusal,
     Trajectory,
     Work,
@@ -49,21 +46,14 @@ class Order:
 class TrajectoryAdapter(MessageAdapter):
     """After `submit` and after each command, call `work` for as long as `busy` is true."""
 
-    def __init__(
-        self,
-        supervisor: Supervisor,
-        source: BumplessRegulator,
-        say: Callable[[str], None],
-        *,
-        require_limit: bool = True,
-    ) -> None:
-        self.follower, self._say = TrajectoryFollower(supervisor, source), say
+    def __init__(self, loop: ControlLoop, *, require_limit: bool = True) -> None:
+        self.follower, self._say = loop.follower, loop.warn
         self.journal: Callable[[Entry], None] | None = None
         self.last_outcome = ""
         self._orders: deque[Order] = deque()
         self._running: Order | None = None
         self._now, self._said = 0.0, ("", 0.0)  # the last refusal in the log, and when
-        super().__init__(supervisor, require_limit=require_limit)
+        super().__init__(loop.supervisor, require_limit=require_limit)
 
     @property
     def waiting(self) -> bool:
@@ -186,9 +176,8 @@ class TrajectoryAdapter(MessageAdapter):
 
     def _ended(self, order: Order, outcome: Outcome) -> None:
         self.last_outcome = outcome.text
-        missed = outcome.code in (Code.PATH_TOLERANCE_VIOLATED, Code.GOAL_TOLERANCE_VIOLATED)
-        if missed:
-            self._say(f"Aborted a trajectory, and holding the position. {outcome.text}")
+        if outcome.warning:
+            self._say(outcome.warning)
         order.done(outcome)
 
     def _refuse(self, order: Order, refusal: Refusal) -> None:

@@ -19,6 +19,12 @@ class Outcome(NamedTuple):
     text: str
     cancelled: bool = False
 
+    @property
+    def warning(self) -> str:
+        """What to log of a trajectory that has missed its tolerances, or else nothing."""
+        missed = self.code in (Code.PATH_TOLERANCE_VIOLATED, Code.GOAL_TOLERANCE_VIOLATED)
+        return f"Aborted a trajectory, and holding the position. {self.text}" if missed else ""
+
 
 class Feedback(NamedTuple):
     """The arrays are by order of derivative and by joint, in the trajectory's own turn."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import struct
 import zlib
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, TypeVar
@@ -25,7 +25,7 @@ from mfr_controller.runtime.tags import Tag, parse_tag
 
 JOINT_TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 
-_FIELDS = ("positions", "velocities", "accelerations", "effort")
+FIELDS = ("positions", "velocities", "accelerations", "effort")
 _BYTES_AT_ONCE = 1 << 15
 _LONGEST_NAME = 4096
 
@@ -99,26 +99,20 @@ def read_trajectory(data: Any, settings: TrajectorySettings) -> Work[Trajectory]
         raise _wrong_joints(f"It names {count} joints.", settings)
     names = [reader.text() for _ in range(count)]
     columns, size = _columns(names, settings), reader.integer()
-    if not size:
-        raise Refusal("It has no points. To stop, cancel the goal or send a reference.")
-    if size > MAX_TRAJECTORY_POINTS:
-        raise Refusal(
-            f"It has {size} points, over the limit of {MAX_TRAJECTORY_POINTS}. Space them more "
-            "widely and give their velocities, or send it in parts."
-        )
+    require_size(size)
     q = len(settings.joints)
     points = Waypoints(np.empty(size), np.zeros((size, 3, q)), np.empty(size, np.int8))
     first = 0
     while first < size:
         fields, times = reader.points(first, size - first, len(names))
-        _require_finite(fields, first, names)
+        require_finite(fields, first, names)
         run = slice(first, first + len(times))
         # As in joint_trajectory_controller, accelerations count only beside velocities.
         orders = 1 if fields[1] is None else 2 if fields[2] is None else 3
         for order in range(orders):
             points.values[run, order, columns] = fields[order]
         points.times[run], points.orders[run] = times, orders
-        _require_rising(points.times, run)
+        require_rising(points.times, run)
         first = run.stop
         yield
     extent = yield from measure_extent(points)
@@ -148,8 +142,20 @@ def _columns(names: list[str], settings: TrajectorySettings) -> list[int]:
     return [joints.index(name) for name in names]
 
 
-def _require_finite(fields: list[Array | None], first: int, names: list[str]) -> None:
-    for field, values in zip(_FIELDS, fields):
+def require_size(size: int) -> None:
+    if not size:
+        raise Refusal("It has no points. To stop, cancel the goal or send a reference.")
+    if size > MAX_TRAJECTORY_POINTS:
+        raise Refusal(
+            f"It has {size} points, over the limit of {MAX_TRAJECTORY_POINTS}. Space them more "
+            "widely and give their velocities, or send it in parts."
+        )
+
+
+def require_finite(
+    fields: Sequence[Array | None], first: int, names: list[str], titles: Sequence[str] = FIELDS
+) -> None:
+    for field, values in zip(titles, fields):
         if values is not None and not abs(values).max() < LARGEST:
             point, joint = np.argwhere(~(abs(values) < LARGEST))[0]
             raise Refusal(
@@ -158,14 +164,14 @@ def _require_finite(fields: list[Array | None], first: int, names: list[str]) ->
             )
 
 
-def _require_rising(times: Array, run: slice) -> None:
+def require_rising(times: Array, run: slice, title: str = "time_from_start") -> None:
     if times[0] < 0:
-        raise Refusal(f"Point 0 has a time_from_start of {times[0]:g} s. Make it zero or more.")
+        raise Refusal(f"Point 0 has a {title} of {times[0]:g} s. Make it zero or more.")
     first = max(run.start, 1)
     for i in first + np.flatnonzero(times[first : run.stop] <= times[first - 1 : run.stop - 1])[:1]:
         raise Refusal(
             f"Point {i} is due at {times[i]:.9g} s, and the one before at {times[i - 1]:.9g} s. "
-            "Make time_from_start rise."
+            f"Make {title} rise."
         )
 
 
@@ -197,7 +203,7 @@ class _Reader:
         Return each field by point and joint, or None where it is empty, and the points' times.
         """
         begin, lengths, starts = self._at, [], []
-        for field in _FIELDS:
+        for field in FIELDS:
             length = self.integer()
             if length != joints and (length or field == "positions"):
                 raise Refusal(

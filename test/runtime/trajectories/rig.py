@@ -53,7 +53,7 @@ class Follower(Rig):
 
     def __init__(self, base=SERVO, changes=None, x=None, *, start=True):
         super().__init__(base, changes, x)
-        self.adapter = TrajectoryAdapter(self.supervisor, self.source, self.said.append)
+        self.adapter = TrajectoryAdapter(self.loop)
         self.follower, self.names = self.adapter.follower, self.config.trajectory.joints
         if start:
             self.run(0.3)
