@@ -42,7 +42,11 @@ def python_names(module_name):
             if dataclasses.is_dataclass(value):
                 found |= {f"{name}.{field.name}": None for field in dataclasses.fields(value)}
             for member, item in inspect.getmembers(value):
-                if not member.startswith("_") and not hasattr(tuple, member):
+                if (
+                    not member.startswith("_")
+                    and not hasattr(tuple, member)
+                    and not hasattr(int, member)
+                ):
                     found[f"{name}.{member}"] = arguments(item) if inspect.isroutine(item) else None
     return found
 
