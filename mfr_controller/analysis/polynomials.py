@@ -37,11 +37,12 @@ class ClosedLoop:
 
         law = design.law.taps(t)
         own = law.shape[1]  # the number of inputs and inner states
-        sensing = np.eye(n + m)[None, :n, [*measured, *range(n, n + m)]]
+        known = design.sampled.model.n  # the plant may have further states after these
+        sensing = np.eye(known + m)[None, :known, [*measured, *range(known, known + m)]]
         if design.observer is not None:
             sensing = design.observer.taps(t)
-        lift = np.zeros((len(sensing), n + own, p + own))  # from [y; u; ξ] to [x̂; u; ξ]
-        lift[:, :n, : p + m], lift[0, n:, p:] = sensing, np.eye(own)
+        lift = np.zeros((len(sensing), known + own, p + own))  # from [y; u; ξ] to [x̂; u; ξ]
+        lift[:, :known, : p + m], lift[0, known:, p:] = sensing, np.eye(own)
         self._law = convolve(law, lift)
         self._columns = [*measured, *range(n, n + own)]
         self._size = n + own

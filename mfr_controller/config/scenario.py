@@ -12,6 +12,7 @@ from mfr_controller.config.models import read_delay, read_friction
 from mfr_controller.config.robot import TrueRobot, read_true_robot
 from mfr_controller.config.schema import MAX_RUN_STEPS, MAX_RUN_VALUES
 from mfr_controller.config.signals import Signals
+from mfr_controller.config.true_joints import TrueJoint, read_true_joints
 from mfr_controller.config.values import Values
 from mfr_controller.config.waypoints import Route, read_route
 from mfr_controller.errors import InputError
@@ -26,6 +27,7 @@ from mfr_controller.text.matrices import Matrix
 class Scenario:
     plant: LinearModel
     robot: TrueRobot | None  # if there is one, it moves in place of `plant`
+    joints: tuple[TrueJoint, ...]  # and so do these, which have flaws that `plant` lacks
     delay: float
     friction: Friction
     x0: Array
@@ -103,6 +105,7 @@ def read_scenario(
     return Scenario(
         plant=plant,
         robot=read_true_robot(values, robot),
+        joints=read_true_joints(values, plant),
         delay=read_delay(values, "simulation.delay", model, dt, delay),
         friction=read_friction(values, "simulation", model, friction),
         x0=x0,

@@ -18,6 +18,7 @@ import random
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -25,8 +26,10 @@ import numpy as np
 Value = Any  # a float, or an array with one entry for each copy of the joint
 
 _LONGEST_SUBSTEP = 0.0005  # s
-SUBSTEP_ANGLE = 0.1  # rad of the resonance in a substep, which puts its frequency 0.04 % high
+_SUBSTEP_ANGLE = 0.1  # rad of the resonance in a substep, which puts its frequency 0.04 % high
 _GEAR_TEETH = 200.0, 0.5  # the resonance and damping of backlash that is given without them
+_ON_FLOATS: tuple[Callable[..., Value], ...] = max, min, math.cos, partial(round, ndigits=0)
+_ON_ARRAYS: tuple[Callable[..., Value], ...] = np.maximum, np.minimum, np.cos, np.rint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +40,7 @@ class Constants:
     gain: float  # the acceleration per unit of input
     damping: float = 0.0
     start: float = 0.0
-    substeps: int = 0  # in each dt; 0 leaves the choice to the simulation
+    substeps: int = 0  # in each dt, unless it needs more; 0 leaves the choice to the simulation
 
     # The drive
     sign: int = 1  # −1 for swapped leads
@@ -76,6 +79,13 @@ class Constants:
         hertz, damping = _GEAR_TEETH if self.backlash and not self.resonance else given
         return math.tau * hertz, damping
 
+    @property
+    def needed_substeps(self) -> float:
+        """Return the substeps in dt that resolve the resonance and the motor's damping."""
+        omega = self.mode[0]
+        decay = abs(self.damping) * (1 + self.inertia_ratio if omega else 1)
+        return self.dt * max(omega, decay) / _SUBSTEP_ANGLE
+
 
 class SimulatedAxis:
     """Call `measure`, then `advance`, once per `dt`. `position` and `speed` are the load's.
@@ -87,29 +97,34 @@ class SimulatedAxis:
     If `inertia` is an array, that many copies run side by side. Copies cannot have stops.
     """
 
-    def __init__(self, constants: Constants, seed: int = 0, inertia: Value = 1.0) -> None:
+    def __init__(
+        self,
+        constants: Constants,
+        seed: int = 0,
+        inertia: Value = 1.0,
+        *,
+        speed: float = 0.0,
+        command: float = 0.0,
+    ) -> None:
+        """It starts with this speed, and as if it had been given `command` until now."""
         self.constants = c = constants
         self.dt, self.t, self.inertia, self.stops = c.dt, 0.0, inertia, c.stops
         self.weight: Value = c.weight
         self.push: Callable[[float, Value, Value], Value] | None = None
-        self.position, self.speed = c.start + 0.0 * inertia, 0.0 * inertia
+        self.position, self.speed = c.start + 0.0 * inertia, speed + 0.0 * inertia
         self.furthest = self.largest_command = self.hardest_landing = 0.0
 
         copies = isinstance(inertia, np.ndarray)
-        operations: tuple[Callable[..., Value], ...] = (
-            (np.maximum, np.minimum, np.cos, np.rint) if copies else (max, min, math.cos, round)
-        )
-        self._max, self._min, self._cos, self._round = operations
+        self._max, self._min, self._cos, self._round = _ON_ARRAYS if copies else _ON_FLOATS
 
         self._omega, self._zeta = c.mode
-        substeps = max(c.dt / _LONGEST_SUBSTEP, c.dt * self._omega / SUBSTEP_ANGLE, 2)
-        self._substeps = c.substeps or math.ceil(substeps)
-        self._on_the_way = deque([0.0] * round(c.delay / c.dt * self._substeps))
-        self._drive: Value = 0.0
+        self._substeps = math.ceil(max(c.substeps or c.dt / _LONGEST_SUBSTEP, c.needed_substeps, 2))
+        self._on_the_way = deque([command] * round(c.delay / c.dt * self._substeps))
+        self._drive: Value = command
         self._motor = self.position, self.speed
 
         self._random, self._samples = random.Random(seed), 0
-        self._read, self._velocity = self._counted(), 0.0
+        self._read, self._velocity = self._counted(c.start - speed * c.dt * c.repeats), speed
 
     @property
     def motor(self) -> tuple[Value, Value]:
@@ -125,8 +140,9 @@ class SimulatedAxis:
         """Return the position and the velocity or None, or just None for a lost sample."""
         c = self.constants
         if self._samples % c.repeats == 0:
-            period, before, self._read = c.dt * c.repeats, self._read, self._counted()
-            velocity = self.sensed[1] if c.velocity == "exact" else (self._read - before) / period
+            (position, speed), period = self.sensed, c.dt * c.repeats
+            before, self._read = self._read, self._counted(position)
+            velocity = speed if c.velocity == "exact" else (self._read - before) / period
             velocity = velocity + self._noise(c.velocity_noise)
             if c.velocity_lag:
                 change = (velocity - self._velocity) * period / (period + c.velocity_lag)
@@ -191,8 +207,8 @@ class SimulatedAxis:
         undone = speed <= h * abs(acceleration)  # within the next substep
         return stop, 0.0 if undone else math.copysign(speed, stop - q)
 
-    def _counted(self) -> Value:
-        count, position = self.constants.count, self.sensed[0] + self._noise(self.constants.noise)
+    def _counted(self, position: Value) -> Value:
+        count, position = self.constants.count, position + self._noise(self.constants.noise)
         return self._round(position / count) * count if count else position
 
     def _noise(self, deviation: float) -> float:

@@ -42,11 +42,9 @@ class Injector:
         off = any(f.kind == "disabled" and f.first <= k < f.end for f in self._injections)
         return 0.0 * u if off else u
 
-    def block(self, k: int, before: Array, after: Array) -> None:
-        """Undo step k's motion of the blocked shafts, in `after`."""
-        for fault in self._injections:
-            if fault.kind == "blocked" and fault.first <= k < fault.end:
-                after[fault.positions], after[fault.velocities] = before[fault.positions], 0.0
+    def blocks(self, k: int) -> list[Injection]:
+        """Return the faults that hold shafts still during step k."""
+        return [f for f in self._injections if f.kind == "blocked" and f.first <= k < f.end]
 
 
 class FaultMarks:

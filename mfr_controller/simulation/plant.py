@@ -1,15 +1,18 @@
-"""The true plant of a scenario, advanced by exact zero-order hold."""
+"""The true plant of a scenario, advanced by exact zero-order hold unless it has other flaws."""
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.config.injection import Injection
 from mfr_controller.config.scenario import Scenario
 from mfr_controller.config.setup import Setup
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.simulation.injection import Injector
+from mfr_controller.simulation.joints import SimulatedJoints
 from mfr_controller.simulation.robot import SimulatedRobot
 from mfr_controller.simulation.trace import Trace
 
@@ -50,6 +53,9 @@ class SimulatedPlant:
             )
 
         idle = setup.safety.command
+        self._joints = None
+        if scenario.joints:
+            self._joints = SimulatedJoints(scenario, setup.dt, self._sampled.rest, idle)
         self._on_the_way = deque([idle] * self._sampled.whole)
         self._z = self._sampled.lift(scenario.x0, idle + scenario.friction.offset)
         self.index = 0
@@ -57,8 +63,8 @@ class SimulatedPlant:
         self.finished = False
         injections = scenario.injections
         self._injector = Injector(injections) if injections else None
-        self._readings = np.empty((samples if injections else 0, len(self._measured)))
-        self._inject()
+        self._readings = np.empty((samples, len(self._measured)))
+        self._read()
 
     def stamp(self, k: int) -> int:
         """Return the stamp of sample k in nanoseconds. It starts at 1 s, since 0 means no stamp."""
@@ -66,7 +72,7 @@ class SimulatedPlant:
 
     def measure(self) -> Array:
         """Return what the sensors read now."""
-        return self._readings[self.index].copy() if self._injector else self._sense()
+        return self._readings[self.index].copy()
 
     def advance(self, command: Array) -> None:
         """Hold the command for one step."""
@@ -78,15 +84,19 @@ class SimulatedPlant:
             return
         self._on_the_way.append(command)
         u = self._on_the_way.popleft()
+        blocks: Sequence[Injection] = ()
         if self._injector:
-            u = self._injector.input(k, u)
-        if self._offset:
-            u = u + self._friction.offset
-        z = self._robot.step(z, u, self._loads[k], k) if self._robot else self._linear(z, u, k)
-        if self._injector:
-            self._injector.block(k, self._z, z)
+            u, blocks = self._injector.input(k, u), self._injector.blocks(k)
+        if self._joints:
+            z = self._joints.step(z, u, self._loads[k], [v for f in blocks for v in f.velocities])
+        else:
+            if self._offset:
+                u = u + self._friction.offset
+            z = self._robot.step(z, u, self._loads[k], k) if self._robot else self._linear(z, u, k)
+        for fault in blocks:
+            z[fault.positions], z[fault.velocities] = self._z[fault.positions], 0.0
         self._z = z
-        self._inject()
+        self._read()
         if not math.hypot(*z.tolist()) < self._bound:
             self.finished = True
             self.failure = f"the state diverged at t = {self.times[k + 1]:g} s"
@@ -94,9 +104,7 @@ class SimulatedPlant:
     def trace(self) -> Trace:
         """Return the run so far."""
         done = slice(self.index)
-        x = self._states[done]
-        y = x[:, self._measured] + (0.0 if self._noise is None else self._noise[done])
-        y = self._readings[done] if self._injector else y
+        x, y = self._states[done], self._readings[done]
         return Trace(self.times[done], x, self._commands[done], self.references[done], y)
 
     def _linear(self, z: Array, u: Array, k: int) -> Array:
@@ -110,14 +118,12 @@ class SimulatedPlant:
             z -= B.dot(self._coulomb(z, B))
         return z
 
-    def _sense(self) -> Array:
-        y = self._z.take(self._measured)
-        return y if self._noise is None else y + self._noise[self.index]
-
-    def _inject(self) -> None:
+    def _read(self) -> None:
         """Fix the present reading, since a sample may be sent twice or not at all."""
-        if self._injector:
-            self._readings[self.index] = self._injector.reading(self.index, self._sense())
+        y = (self._joints.readings if self._joints else self._z).take(self._measured)
+        if self._noise is not None:
+            y += self._noise[self.index]
+        self._readings[self.index] = self._injector.reading(self.index, y) if self._injector else y
 
     def _coulomb(self, z: Array, B: Array) -> Array:
         """Return the friction that stops each velocity within the step, as far as it can."""

@@ -82,6 +82,7 @@ def _worth_running(loop: LinearLoop) -> bool:
         or config.signals.track
         or config.friction.states
         or scenario.friction.states
+        or scenario.joints
     )
 
 
@@ -187,6 +188,8 @@ def _failure(loop: LinearLoop, outcome: _Outcome) -> Failure | None:
         remedy = to_match(loop)
         if config.law == "sliding" and config.delay and not differences(config):
             remedy = "sliding does not compensate for controller.delay. Use law: exact or lqr."
+        elif any(joint.flaws["backlash"] for joint in config.scenario.joints):
+            remedy += " If it hunts across the backlash, set controller.deadband over half the gap."
         elif config.friction.states or config.scenario.friction.states:
             remedy += (
                 " If it hunts under friction, check model.friction or set controller.deadband."

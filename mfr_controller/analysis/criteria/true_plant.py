@@ -15,6 +15,7 @@ from mfr_controller.analysis.stability import judge_stability
 from mfr_controller.config.load import Config
 from mfr_controller.errors import MfrError
 from mfr_controller.plant.sampling import SampledModel
+from mfr_controller.simulation.joints import linear_part
 
 
 def differences(config: Config) -> list[str]:
@@ -24,6 +25,9 @@ def differences(config: Config) -> list[str]:
         constant = isinstance(true, np.ndarray) and isinstance(modelled, np.ndarray)
         if not (true is modelled or (constant and np.all(true == modelled))):
             keys.append(f"simulation.{key}")
+    for name in ("lag", "resonance"):
+        if any(joint.flaws[name] for joint in scenario.joints):
+            keys.append(f"simulation.{name}")
     return [*keys, "simulation.delay"] if scenario.delay != config.delay else keys
 
 
@@ -48,7 +52,8 @@ def judge_true_plant(loop: LinearLoop) -> Finding | None:
     where = f"on the true plant of {' and '.join(keys)}"
     try:
         seen = as_learnt(loop.design, config.scenario.plant)
-        plant = SampledModel(seen, config.dt, config.scenario.delay)
+        true = linear_part(seen, config.scenario.joints)
+        plant = SampledModel(true, config.dt, config.scenario.delay)
         kind, _, margins, covers = judge_stability(
             config, loop.design, Experiments(loop.design, plant), loop.longest
         )
