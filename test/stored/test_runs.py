@@ -5,10 +5,9 @@ decides when the estimate changes, and such a run would not repeat on another co
 """
 
 import numpy as np
-import pytest
 from loops import trace
 from numpy.testing import assert_allclose
-from stored.releases import entries
+from stored.releases import each_entry
 from stored.stepping import close_loop
 
 
@@ -20,13 +19,13 @@ def assert_stored(rows, file):
     assert_allclose(rows[steps], stored[:, 1:], rtol=1e-8, atol=1e-8)
 
 
-@pytest.mark.parametrize(("release", "name", "case"), entries("runs.json", "runs"))
-def test_the_simulation_gives_the_released_run(release, name, case):
-    now = trace(str(release / "config" / case["config"]), case["overrides"])
+@each_entry("runs.json", "runs")
+def test_the_simulation_gives_the_released_run(release, name, stored):
+    now = trace(str(release / "config" / stored["config"]), stored["overrides"])
     assert_stored(np.hstack((now.x, now.u)), release / "runs" / f"{name}.csv")
 
 
-@pytest.mark.parametrize(("release", "name", "case"), entries("runs.json", "steps"))
-def test_a_loop_around_controller_step_gives_the_released_run(release, name, case):
-    now = close_loop(release / "config" / case["config"], case)
+@each_entry("runs.json", "steps")
+def test_a_loop_around_controller_step_gives_the_released_run(release, name, stored):
+    now = close_loop(release / "config" / stored["config"], stored)
     assert_stored(now, release / "steps" / f"{name}.csv")
