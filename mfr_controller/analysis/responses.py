@@ -9,8 +9,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.control.design import Design
-from mfr_controller.control.feedforward import input_room
-from mfr_controller.control.limits import Limits
+from mfr_controller.control.limits import Limits, input_room
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.sampling import SampledModel, Step

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -12,12 +12,10 @@ from mfr_controller.arrays import Array
 from mfr_controller.config.load import NOMINAL_STEPS, Config, most_steps
 from mfr_controller.config.motion import design_motion
 from mfr_controller.config.schema import PARAMETERS
-from mfr_controller.control.adaptation.stage import design_adaptation
-from mfr_controller.control.arm.inverse_dynamics import InverseDynamics
+from mfr_controller.control.adaptation.stage import Adaptation, design_adaptation
+from mfr_controller.control.arm.inverse_dynamics import InverseDynamics, unit_payload
 from mfr_controller.control.arm.payload import PayloadDynamics
 from mfr_controller.control.design import Design
-from mfr_controller.control.feedforward import Feedforward, input_room
-from mfr_controller.control.input_stage import InputStage
 from mfr_controller.control.laws.base import Law
 from mfr_controller.control.laws.exact import Exact
 from mfr_controller.control.laws.exact_design import ExactSpec, Kernels, design_kernels
@@ -26,10 +24,15 @@ from mfr_controller.control.laws.gain import Gain
 from mfr_controller.control.laws.lqr import IntegralLqr, Lqr
 from mfr_controller.control.laws.sliding import Sliding
 from mfr_controller.control.laws.trapezoid import Trapezoid
+from mfr_controller.control.limits import input_room
 from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.observers.constant import ConstantObserver
 from mfr_controller.control.observers.varying import VaryingObserver
 from mfr_controller.control.predictor import Predictor
+from mfr_controller.control.stages.base import Stage
+from mfr_controller.control.stages.chain import Chain
+from mfr_controller.control.stages.clip import Clip, ShrinkPush
+from mfr_controller.control.stages.friction import IntendedFriction, Offset, TargetFriction
 from mfr_controller.errors import DesignError, InputError, located
 from mfr_controller.modulation.kernel import default_kernel
 from mfr_controller.motion.design import MotionDesign
@@ -51,19 +54,22 @@ def design(config: Config) -> Design:
         steady_states = SteadyStates(seen, config.signals.track, R)
         observer = _observer(config, sampled)
         law = _law(config, sampled, steady_states, observer)
+        motion = _motion(config, seen, steady_states, law)
+        adaptation = _adaptation(config, sampled)
         return Design(
             sampled=sampled,
             measured=config.signals.measured,
             positions=positions(config.model, config.friction.states),
-            motion=_motion(config, seen, steady_states, law),
+            motion=motion,
             law=law,
             steps=config.steps or NOMINAL_STEPS,
             observer=observer,
-            input_stage=_input_stage(config, sampled),
-            standstill=config.standstill,
+            chain=Chain(tuple(_stages(config, sampled, law, adaptation))),
             limits=config.limits,
             idle=config.safety.command,
             feedback_key=_feedback_key(config),
+            adapted=adaptation.joints if adaptation else (),
+            arbitrary_zero=config.robot is not None,
         )
 
 
@@ -128,21 +134,41 @@ def _feedback_key(config: Config) -> str:
     )
 
 
-def _input_stage(config: Config, sampled: SampledModel) -> InputStage:
-    adapts = config.adapt and config.law == "exact"
-    if config.robot:
-        kind = PayloadDynamics if adapts else InverseDynamics
-        return kind(config.robot, config.friction, config.delay, config.dt)
-    if adapts:
-        stage = design_adaptation(sampled, config.steps, config.friction, config.limits)
-        for joint in stage.joints:
-            # Each new estimate leaves a constant load, which only a tracked state is held against.
-            state = joint.velocity if joint.position < 0 else joint.position
-            if state not in config.signals.track:
-                name = config.model.states[state]
-                raise DesignError(f"controller.adapt needs {name} in controller.track. Add it.")
-        return stage
-    return Feedforward(config.friction)
+def _stages(
+    config: Config, sampled: SampledModel, law: Law, adaptation: Adaptation | None
+) -> Iterator[Stage]:
+    """Yield the stages that a configuration needs, from the law to the plant."""
+    robot, friction, steps = config.robot, config.friction, config.steps or NOMINAL_STEPS
+    if adaptation:
+        yield adaptation
+    if robot:
+        arm = robot, unit_payload(robot), config.delay, config.dt
+        learns = config.adapt and config.law == "exact"
+        yield PayloadDynamics(*arm, friction, sampled, steps) if learns else InverseDynamics(*arm)
+    if friction.states and robot:
+        yield TargetFriction(friction.level, config.dt)
+    elif friction.states:
+        smooth = isinstance(law, Exact) and law.kernels.knots is not None
+        yield IntendedFriction(friction, sampled, steps, smooth=smooth)
+    if friction.offset.any():
+        yield Offset(friction.offset)
+    if robot:
+        yield ShrinkPush()
+    if config.standstill:
+        yield from (Clip(), config.standstill)  # it judges the command that the drive would get
+    yield Clip()
+
+
+def _adaptation(config: Config, sampled: SampledModel) -> Adaptation | None:
+    if config.robot or not (config.adapt and config.law == "exact"):
+        return None
+    stage = design_adaptation(sampled, config.steps, config.friction, config.limits)
+    for joint in stage.joints:
+        # Each new estimate leaves a constant load, which only a tracked state is held against.
+        if joint.moved not in config.signals.track:
+            name = config.model.states[joint.moved]
+            raise DesignError(f"controller.adapt needs {name} in controller.track. Add it.")
+    return stage
 
 
 def _law(

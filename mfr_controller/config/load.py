@@ -30,7 +30,7 @@ from mfr_controller.config.trajectory import TrajectorySettings, read_trajectory
 from mfr_controller.config.urdf_source import anchor_urdf
 from mfr_controller.config.values import Values
 from mfr_controller.control.limits import Limits
-from mfr_controller.control.standstill import Standstill
+from mfr_controller.control.stages.standstill import Standstill
 from mfr_controller.errors import InputError, located
 from mfr_controller.modulation.kernel import Kernel, parse_kernel
 from mfr_controller.plant.friction import Friction

@@ -8,7 +8,7 @@ from mfr_controller.config.models import read_velocities
 from mfr_controller.config.safety import read_ceiling
 from mfr_controller.config.setup import Setup
 from mfr_controller.config.values import Values
-from mfr_controller.control.standstill import Shaft, Standstill
+from mfr_controller.control.stages.standstill import Shaft, Standstill
 from mfr_controller.errors import InputError
 from mfr_controller.plant.joints import integrals
 from mfr_controller.plant.model import LinearModel

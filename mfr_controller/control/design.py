@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.feedforward import Feedforward
-from mfr_controller.control.input_stage import InputStage
+from mfr_controller.control.adaptation.joint import AdaptedJoint
 from mfr_controller.control.laws.base import Law
 from mfr_controller.control.limits import Limits
 from mfr_controller.control.observers.base import Observer
-from mfr_controller.control.standstill import Standstill
+from mfr_controller.control.stages.chain import Chain
+from mfr_controller.control.stages.clip import Clip
 from mfr_controller.motion.design import MotionDesign
 from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.plant.equilibria import rest_map
-from mfr_controller.plant.friction import Friction
 from mfr_controller.plant.sampling import SampledModel
 
 
@@ -31,11 +30,12 @@ class Design:
     law: Law
     steps: int  # the length of the window, or a stand-in for a law that has none
     observer: Observer | None
-    input_stage: InputStage
-    standstill: Standstill | None
+    chain: Chain  # from the law's input to the command
     limits: Limits
     idle: Array  # the command that is in force before control starts
     feedback_key: str = ""  # equal in two designs of one plant if their feedback is the same
+    adapted: tuple[AdaptedJoint, ...] = ()  # by input, where each joint's inertia is learnt
+    arbitrary_zero: bool = False  # whether zero is no place to go to unasked, as on a robot
 
     @property
     def steady_states(self) -> SteadyStates:
@@ -47,8 +47,8 @@ class Design:
         return replace(
             self,
             motion=self.motion.unplanned(),
-            input_stage=Feedforward(Friction.none(m)),
-            standstill=None,
+            chain=Chain((Clip(),)),
+            adapted=(),
             limits=Limits.none(m),
             idle=np.zeros(m),
         )

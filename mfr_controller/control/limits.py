@@ -10,6 +10,7 @@ import numpy as np
 
 from mfr_controller.arrays import LARGEST, Array, frozen
 from mfr_controller.errors import DesignError
+from mfr_controller.plant.friction import Friction
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +46,11 @@ class Limits:
         if not math.hypot(*u.tolist()) < LARGEST:
             raise DesignError("The command is no longer finite. Run mfr check on this design.")
         return np.minimum(np.maximum(u, self.u_min), self.u_max)
+
+
+def input_room(limits: Limits, friction: Friction) -> tuple[Array, Array]:
+    """Return the least and the greatest input that is left beside the offset and the friction."""
+    return (
+        limits.u_min + friction.offset + friction.level,
+        limits.u_max + friction.offset - friction.level,
+    )

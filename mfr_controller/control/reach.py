@@ -52,7 +52,7 @@ def nearest_reach(design: Design, reference: Array, present: Array, t: float) ->
 
 def _obstacle(design: Design, target: Target) -> str:
     """Name the first command or state of a steady state that is outside its limits, if any."""
-    command = design.input_stage.steady_command(target).tolist()
+    command = design.chain.steady_command(target.x, target.u).tolist()
     for index, (value, (low, high)) in enumerate(zip(command, design.limits.pairs)):
         slack = 1e-9 * min(abs(value) + 1e-3, high - low)
         if not low - slack <= value <= high + slack:

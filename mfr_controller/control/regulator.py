@@ -1,4 +1,4 @@
-"""A running design. A step goes one way: observer, motion, law, input stage, limits."""
+"""A running design. A step goes one way: observer, motion, law, the chain of stages."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.control.arrival import Arrival
 from mfr_controller.control.design import Design
-from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.control.laws.base import RunningLaw
 from mfr_controller.control.observers.base import RunningObserver
 from mfr_controller.control.reach import require_reach
-from mfr_controller.control.standstill import RunningStandstill
+from mfr_controller.control.stages.base import Revision, Start
+from mfr_controller.control.stages.chain import Chain, RunningChain
+from mfr_controller.control.stages.intended_motion import IntendedMotion
 from mfr_controller.errors import MfrError
 from mfr_controller.motion.generator import MotionGenerator
+from mfr_controller.motion.move import Outset
 from mfr_controller.motion.path import Path
 from mfr_controller.motion.reference import Reference
 from mfr_controller.motion.target import Target
@@ -27,7 +29,7 @@ class Handover(NamedTuple):
     held: Array | None = None  # the model's input until now; by default that of the idle command
     load: Array | None = None  # from `RunningLaw.load`
     x: Array | None = None  # the whole state, as the observer's first guess
-    input_stage: RunningInputStage | None = None  # for what it has learnt
+    learnt: Chain = Chain(())  # from `RunningChain.learnt`
     at_rest: bool = False  # whether `held` has kept the plant still
 
 
@@ -37,8 +39,7 @@ class Regulator:
     x: Array  # the whole state at the last step
     input: Array  # the last command as the linear model takes it: without the feedforward
     law: RunningLaw
-    input_stage: RunningInputStage
-    _standstill: RunningStandstill | None
+    chain: RunningChain
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -51,12 +52,7 @@ class Regulator:
 
     @property
     def saturated(self) -> bool:
-        return self.started and self.input_stage.saturated
-
-    @property
-    def stalled(self) -> bool:
-        """Whether a shaft that stands still was held to its stall input in the last step."""
-        return self.started and self._standstill is not None and self._standstill.stalled
+        return self.started and self.chain.saturated
 
     @property
     def settled(self) -> bool:
@@ -76,7 +72,7 @@ class Regulator:
         """Return all that another design of this plant needs in order to carry on from here."""
         if not self.started:
             return self._handover
-        return Handover(self.input, self.law.load(), self.x, self.input_stage)
+        return Handover(self.input, self.law.load(), self.x, self.chain.learnt())
 
     def retune(self, design: Design, t: float) -> None:
         """Carry on, with the history, under a design that has the same feedback.
@@ -85,7 +81,7 @@ class Regulator:
         """
         old, self.design, self.motion.design = self.design, design, design.motion
         if self.started:
-            self.input_stage.limits = design.limits
+            self.chain.limits = design.limits
         limits = design.motion.limits
         same = old.limits.pairs == design.limits.pairs and old.motion.limits.same(limits)
         if self.motion.move is not None and not same:
@@ -130,27 +126,24 @@ class Regulator:
                 x = self._start(x, y, t)
             elif self._observer is not None:
                 x = self._observer(y, t)
-            stage = self.input_stage
-            if stage.outdated and self.motion.outgrown(stage.heavier):
-                x = self._plan_again(x, y, t)
+            learner = self.chain.learner
+            if learner is not None and (revision := learner.revise(x, self._outgrown)):
+                x = self._plan_again(revision, y, t)
             if self.motion.active:
-                self.target = self.motion.step(t, x, self._begin_move, stage.heavier)
+                self.target = self.motion.step(t, x, self._may_step, self._begin_move)
             elif self._drifting:
                 self.target = self.design.steady_states.at(t, self.target.reference)
             self.x, target = x, self.target
             self._arrival.step(x)
             self._wanted = wanted = self.law.command(x, t, target)
-            u = stage.command(wanted, x, t, target)
+            return self.chain.command(wanted, x, t, target)
         except MfrError:
             self.started = False
             raise
-        if self._standstill is not None:
-            return self._standstill.command(u, x, target, self.design.limits)
-        return u
 
     def apply(self, command: Array) -> None:
         """Finish the step with the command that was sent."""
-        excess = self.input_stage.excess(command)
+        excess = self.chain.excess(command)
         self.input = u = self._wanted if excess is None else self._wanted + excess
         self.law.applied(u, excess)
         if self._observer is not None:
@@ -161,17 +154,17 @@ class Regulator:
         return self.law.error() if self.started else None
 
     def estimates(self) -> dict[str, Array]:
-        """Return what the input stage has learnt, by name and with one value per input."""
-        return self.input_stage.estimates() if self.started else {}
+        """Return what has been learnt, by name and with one value per input."""
+        return self.chain.learner.estimates() if self.started and self.chain.learner else {}
 
     def _start(self, x: Array, y: Array, t: float) -> Array:
         """Start every part, and return the whole state."""
-        design, (held, load, guess, previous, at_rest) = self.design, self._handover
+        design, (held, load, guess, learnt, at_rest) = self.design, self._handover
         if design.observer is not None:
             x = design.rest_near(y, t) if guess is None else guess.copy()
             x[list(design.measured)] = y
         if held is None:
-            held = design.input_stage.input_of(x, design.idle)
+            held = design.chain.input_of(x, design.idle)
         self._observer: RunningObserver | None = None
         if design.observer is not None:
             self._observer = design.observer.start(x, held)
@@ -179,14 +172,17 @@ class Regulator:
                 self._observer.assume_rest(y, t)
             x = self._observer(y, t)
         self.law = design.law.start(x, t, held, load)
-        if previous is not None and load is None:
-            previous = previous.without_load()
-        self.input_stage = design.input_stage.start(design, x, t, held, previous)
-        self._standstill = RunningStandstill(design.standstill) if design.standstill else None
+        start = Start(x, held, learnt.stages, knows_load=load is not None)
+        self.chain = RunningChain(design.chain, start, design.limits)
+        self._intend(x, t, held)
         self.input, self._arrival = held, Arrival(design, x)
         self._arrival.begin(self._step_takes())
         self.started, self._handover = True, Handover()
         return x
+
+    def _intend(self, x: Array, t: float, held: Array) -> None:
+        if self.chain.intends:
+            self.chain.intended = IntendedMotion(self.design.sampled, self.design.law, x, t, held)
 
     def _go(self, goal: Target, *, plan: bool = True) -> None:
         self.motion.go(goal, plan=plan)
@@ -205,12 +201,25 @@ class Regulator:
         """Return the steps that a setpoint step takes at least, apart from any plan."""
         return 0 if self.design.motion.limits.requested else self.design.steps
 
-    def _plan_again(self, x: Array, y: Array, t: float) -> Array:
-        """Start afresh in mid-move, once the input stage has found its model wrong. Return x.
+    def _inertia(self) -> Array:
+        """Return the inertia that moves are planned for, over the model's and by state."""
+        learnt = self.chain.learner.inertia() if self.chain.learner else None
+        return np.ones(self.design.sampled.model.n) if learnt is None else learnt
+
+    def _may_step(self, step: Array) -> bool:
+        return self.design.motion.allows(step, self._inertia())
+
+    def _outgrown(self) -> bool:
+        return self.motion.outgrown(self._may_step)
+
+    def _plan_again(self, revision: Revision, y: Array, t: float) -> Array:
+        """Start afresh in mid-move, once the model has been found wrong. Return x.
 
         The law has taken that error for a load, so it goes back to the load from before the move.
         """
-        design, (x, held, taken) = self.design, self.input_stage.restart(x, t)
+        design, (x, held, taken) = self.design, revision
+        x[list(design.measured)] = y
+        self._intend(x, t, held - taken)
         if design.observer is not None:
             guess = np.concatenate((x, -taken))[: design.observer.size]
             self._observer = design.observer.start(guess, held)
@@ -221,8 +230,7 @@ class Regulator:
         self.motion.plan_again()
         return x
 
-    def _begin_move(self, x: Array, t: float, goal: Target) -> tuple[Array, Array, Array]:
-        """Return the state z from which a planned move begins, and the range of its input."""
+    def _begin_move(self, x: Array, t: float, goal: Target) -> Outset:
         design, sampled, before = self.design, self.design.motion.sampled, self.target
         (A, B, _), z = sampled.step(t), self.law.abandon_move()
         # A plan goes on from its own state. A stream may have run far ahead of the plant.
@@ -235,4 +243,4 @@ class Regulator:
         taken = np.zeros(len(self.input))
         if (load := self.law.load()) is not None and load.any():
             taken = design.holding_input(x, t, load) - design.holding_input(x, t, 0 * load)
-        return z, *self.input_stage.loaded_room(x, goal.x, taken)
+        return Outset(z, *self.chain.room(x, goal.x, taken), self._inertia())

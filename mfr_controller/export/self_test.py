@@ -74,7 +74,7 @@ def _move(design: Design) -> tuple[Array, Array]:
         unstable = abs(np.linalg.eigvals(sampled.step().A)).max() > 1 + 1e-6
         size = 1 / max(used / (0.7 if unstable else 1.3), abs(end.u / room).max() / 0.4)
     x = size * start[: sampled.model.n]
-    return sampled.lift(x, design.input_stage.input_of(x, design.idle)), size * goal
+    return sampled.lift(x, design.chain.input_of(x, design.idle)), size * goal
 
 
 def _phases(config: Config, design: Design, goal: Array, *, ramp: bool) -> tuple[list[Phase], int]:

@@ -11,14 +11,14 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
-from mfr_controller.control import input_stage
 from mfr_controller.control.adaptation import estimator, launch, ringing
-from mfr_controller.control.adaptation.stage import Adaptation
 from mfr_controller.control.design import Design
-from mfr_controller.control.feedforward import CoulombFeedforward
 from mfr_controller.control.laws.exact import Exact
 from mfr_controller.control.observers.constant import ConstantObserver
+from mfr_controller.control.stages import chain
+from mfr_controller.control.stages.friction import IntendedFriction
 from mfr_controller.export.windows import LawTables, ObserverTables
+from mfr_controller.motion import design as motion_design
 from mfr_controller.motion import generator, governor, ramps, stream
 from mfr_controller.motion.governor import Governor
 from mfr_controller.motion.joint_move import JointPlanner, _joint_limits
@@ -29,14 +29,15 @@ from mfr_controller.runtime.sensors.thresholds import design_checks
 
 # The templates read the runtime's own constants, so that the two cannot drift apart.
 _PYTHON = SimpleNamespace(
+    chain=chain,
     checks=checks,
     estimator=estimator,
     gap_predictor=gap_predictor,
     generator=generator,
     governor=governor,
-    input_stage=input_stage,
     joint=joint,
     launch=launch,
+    motion_design=motion_design,
     protection=protection,
     ramps=ramps,
     ringing=ringing,
@@ -53,9 +54,7 @@ def design_tables(
     sampled, track, friction = design.sampled, design.steady_states.track, config.friction
     n, m, observer = sampled.model.n, sampled.model.m, design.observer
     assert observer is None or isinstance(observer, ConstantObserver)
-    adaptation = design.input_stage if isinstance(design.input_stage, Adaptation) else None
-    adapted = adaptation.joints if adaptation else ()
-    moved = [joint.velocity if joint.position < 0 else joint.position for joint in adapted]
+    adapted, moved = design.adapted, [joint.moved for joint in design.adapted]
     derivatives = derivatives if track else 0
     return {
         "python": _PYTHON,
@@ -78,12 +77,13 @@ def design_tables(
         "law": LawTables(design.law, sampled),
         "observer": observer and ObserverTables(observer),
         "offset": bool(friction.offset.any()),
+        "offsets": friction.offset,
         "friction": _friction(config, design, double) if friction.states else None,
-        "adaptation": adaptation,
+        "adaptation": adapted,
         "driven_by": [moved.index(state) if state in moved else -1 for state in track],
         "replans": bool(design.motion.planner) and any(j.position >= 0 for j in adapted),
-        "intended": bool(friction.states or adaptation),
-        "standstill": design.standstill,
+        "intended": bool(friction.states or adapted),
+        "standstill": config.standstill,
         "arrival": _arrival(design),
         "steady": _steady(design) if track else None,
         "reach": _reach(config, design),
@@ -132,7 +132,7 @@ def _reach(config: Config, design: Design) -> SimpleNamespace:
     """Say which reasons to drop or change a reference can arise."""
     steady, limits, safety = design.steady_states, design.motion.limits, config.safety
     tracks, speeds = bool(steady.track), not design.positions[list(steady.track)].all()
-    resting = design.input_stage.steady_command(steady.origin)
+    resting = design.chain.steady_command(steady.origin.x, steady.origin.u)
     limited = np.isfinite([design.limits.u_min, design.limits.u_max]).any()
     free = steady.effortless and not speeds and design.limits.clip(resting) is resting
     inputs = bool(tracks and limited and not free)
@@ -183,7 +183,7 @@ def _planner(design: Design) -> SimpleNamespace | None:
     joints, unlimited = [], False
     for each, step in zip(planner.joints, planner.sampled_joints):
         low, high = design.limits.u_min[each.input], design.limits.u_max[each.input]
-        speed, drive, acceleration, *_ = _joint_limits(each, limits, low, high, None)
+        speed, drive, acceleration, *_ = _joint_limits(each, limits, low, high, 1.0)
         unlimited |= math.isinf(min(acceleration, max(drive)))
         model = (each.damping, each.gain, step.decay, step.push, step.lead)
         joints.append((each.position, each.velocity, *model, speed, acceleration))
@@ -198,7 +198,7 @@ def _planner(design: Design) -> SimpleNamespace | None:
 
 def _friction(config: Config, design: Design, double: bool) -> SimpleNamespace:
     friction, n = config.friction, design.sampled.model.n
-    coulomb = CoulombFeedforward(design, friction)
+    coulomb = IntendedFriction(friction, design.sampled, design.steps)
     still = coulomb.still
     if not double:  # a float's round-off in the speeds of a fast move must not count as motion
         span = design.limits.u_max - design.limits.u_min

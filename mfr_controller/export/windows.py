@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import Array
+from mfr_controller.control.knots import Knots
 from mfr_controller.control.laws.exact import Exact
-from mfr_controller.control.laws.knots import Knots
 from mfr_controller.control.observers.constant import ConstantObserver
 from mfr_controller.control.settling import Response, Unsettled
 from mfr_controller.errors import DesignError

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mfr_controller.arrays import Array
 from mfr_controller.motion.governor import Governor
 from mfr_controller.motion.joint_move import JointPlanner
@@ -11,6 +13,8 @@ from mfr_controller.motion.limits import MotionLimits
 from mfr_controller.motion.overshoot import SafeSteps
 from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.plant.sampling import SampledModel
+
+_HEAVY = 1.2  # from this inertia on, over the model's, a step that would clip is planned
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,13 @@ class MotionDesign:
     tolerance_share: float  # of a move's size, where that makes a wider band
     unbounded: bool  # whether no reference can be out of reach, so that none need be checked
     unclipped_steps: SafeSteps | None = None  # in place of `safe_steps` for a joint with a payload
+
+    def allows(self, step: Array, inertia: Array) -> bool:
+        """Return whether a step needs no plan. `inertia` is over the model's, and by state."""
+        safe, heavier = self.safe_steps, np.maximum(inertia[list(self.steady_states.track)], 1.0)
+        if heavier.max(initial=1.0) > _HEAVY:  # damping no longer brakes it as it does the model
+            safe = self.unclipped_steps or safe
+        return safe is None or safe.allow(step * heavier)
 
     def unplanned(self) -> MotionDesign:
         """Return the design in which every setpoint is a bare step."""

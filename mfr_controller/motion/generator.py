@@ -9,17 +9,16 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.motion.design import MotionDesign
 from mfr_controller.motion.following import MOST_ORDERS
-from mfr_controller.motion.move import Move
+from mfr_controller.motion.move import Move, Outset
 from mfr_controller.motion.path import Path
 from mfr_controller.motion.reference import Reference
 from mfr_controller.motion.stream import BareStream, DerivativeStream
 from mfr_controller.motion.target import Target
 
 _LONGEST_GAP = 0.25  # seconds, or one window if that is longer, between samples of a stream
-_HEAVY = 1.2  # from this inertia on, over the model's, a step that would clip is planned
 
-# From x, t and a goal to the state z at which the move begins, and its least and greatest input.
-BeginMove = Callable[[Array, float, Target], tuple[Array, Array, Array]]
+MayStep = Callable[[Array], bool]  # whether a step of the tracked states needs no plan
+BeginMove = Callable[[Array, float, Target], Outset]  # from x, t and the goal
 
 
 class MotionGenerator:
@@ -65,12 +64,12 @@ class MotionGenerator:
         if not self.active:
             self.move = None
 
-    def outgrown(self, heavier: Array | None) -> bool:
-        """Return whether the running move must be planned anew, now that the inertia is known."""
+    def outgrown(self, may_step: MayStep) -> bool:
+        """Return whether the running move must be planned anew, now that the model has changed."""
         if self.move is not None:
             return True
         bare = None if self.path is not None else self._bare_step
-        return bare is not None and not self._allows(bare, heavier)
+        return bare is not None and not may_step(bare)
 
     def plan_again(self) -> None:
         """Plan the rest of the running move at the next step."""
@@ -97,11 +96,8 @@ class MotionGenerator:
             self.follow(path)
         return path is not None
 
-    def step(self, t: float, x: Array, begin: BeginMove, heavier: Array | None = None) -> Target:
-        """Return the target for the step at t, at which the plant is in the state x.
-
-        `heavier` is, by state, the learnt inertia over the model's.
-        """
+    def step(self, t: float, x: Array, may_step: MayStep, begin: BeginMove) -> Target:
+        """Return the target for the step at t, at which the plant is in the state x."""
         design, path, begins = self.design, self.path, False
         if path is not None:
             ahead = t + design.sampled.delay
@@ -114,9 +110,8 @@ class MotionGenerator:
             self.go(steady.at(t, steady.nearest(path.final)), plan=not path.lands)
         if self._unjudged:
             self._unjudged = False
-            if design.planner is not None and self._needs_plan(x, heavier):
-                z, low, high = begin(x, t, self._goal)
-                self.move = design.planner.start(z, self._goal, low, high, self.move, heavier)
+            if design.planner is not None and self._needs_plan(x, may_step):
+                self.move = design.planner.start(begin(x, t, self._goal), self._goal, self.move)
                 begins = True
         if self.move is not None and (planned := self.move.step()) is not None:
             return self._moving(t, planned, begins)
@@ -128,25 +123,16 @@ class MotionGenerator:
         limits, end = self.design.limits, path.derivatives(path.ends)[0]
         return bool(((end < limits.x_min[self._track]) | (end > limits.x_max[self._track])).any())
 
-    def _needs_plan(self, x: Array, heavier: Array | None) -> bool:
+    def _needs_plan(self, x: Array, may_step: MayStep) -> bool:
         """With no limits of the user's, plan only a step that would overshoot."""
         goal, must, self._must_plan = self._goal.reference, self._must_plan, False
         if must or self.design.limits.requested or self.move is not None:
             return True
         for start in (self._left, x[self._track]):
-            if start is not None and self._allows(goal - start, heavier):
+            if start is not None and may_step(goal - start):
                 self._bare_step = goal - start
                 return False
         return True
-
-    def _allows(self, step: Array, heavier: Array | None) -> bool:
-        safe = self.design.safe_steps
-        if heavier is not None:
-            heavier = np.maximum(heavier[self._track], 1.0)
-            step = step * heavier
-            if heavier.max() > _HEAVY:  # damping no longer brakes it as it does the model
-                safe = self.design.unclipped_steps or safe
-        return safe is None or safe.allow(step)
 
     def _moving(self, t: float, both: Array, begins: bool) -> Target:
         """Return the target for [z; u], a new array."""
@@ -157,5 +143,4 @@ class MotionGenerator:
             first, now = sampled.first, sampled.step(t + sampled.whole * sampled.dt)
             missing = ((first.A - now.A) @ z + (first.B - now.B) @ u)[:n]
             u += np.linalg.lstsq(sampled.input_effect(now), missing, rcond=None)[0]
-        x = z if self._n == self._size else z[: self._n]
-        return Target(z[self._track], x, u, z, True, begins, both)
+        return Target(z[self._track], z[: self._n], u, z, True, begins)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.motion.limits import MotionLimits
-from mfr_controller.motion.move import Move
+from mfr_controller.motion.move import Move, Outset
 from mfr_controller.motion.steady_states import SteadyStates
 from mfr_controller.motion.target import Target
 
@@ -25,17 +25,8 @@ class Governor:
     states: Array
     inputs: Array
 
-    def start(
-        self,
-        z: Array,
-        goal: Target,
-        low: Array,
-        high: Array,
-        replaced: Move | None,
-        heavier: Array | None = None,
-    ) -> GovernedMove:
-        """Plan from z with inputs from `low` to `high`, which already allow for `heavier`."""
-        return GovernedMove(self, z, goal, low, high, replaced)
+    def start(self, outset: Outset, goal: Target, replaced: Move | None) -> GovernedMove:
+        return GovernedMove(self, outset, goal, replaced)
 
     def transient(self, z: Array, end: Target) -> Array:
         """Return the rows [z, u, ẋ] of the kernel's way from z to rest. The last is that rest."""
@@ -58,15 +49,9 @@ class GovernedMove(Move):
     _governor: Governor
 
     def __init__(
-        self,
-        governor: Governor,
-        z: Array,
-        goal: Target,
-        low: Array,
-        high: Array,
-        replaced: Move | None,
+        self, governor: Governor, outset: Outset, goal: Target, replaced: Move | None
     ) -> None:
-        steady, limits = governor.steady_states, governor.limits
+        steady, limits, (z, low, high, _) = governor.steady_states, governor.limits, outset
         self._size, self._inputs = len(z), slice(len(z), len(z) + len(low))
         if isinstance(replaced, GovernedMove) and replaced._governor is governor:
             self._plan: Array = replaced._plan

@@ -10,7 +10,7 @@ import numpy as np
 from mfr_controller.arrays import Array, frozen
 from mfr_controller.motion.joint_profile import JointLimits, JointProfile, SampledJoint
 from mfr_controller.motion.limits import MotionLimits
-from mfr_controller.motion.move import Move
+from mfr_controller.motion.move import Move, Outset
 from mfr_controller.motion.target import Target
 from mfr_controller.plant.joints import Joint
 from mfr_controller.plant.sampling import SampledModel
@@ -27,22 +27,11 @@ class JointPlanner:
     at_switch: Array  # from z to the state at the instant when the next input takes effect
     window: float  # the duration of a move that nothing else limits
 
-    def start(
-        self,
-        z: Array,
-        goal: Target,
-        low: Array,
-        high: Array,
-        replaced: Move | None,
-        heavier: Array | None = None,
-    ) -> JointMove | None:
-        """Plan from z with inputs from `low` to `high`, if they can move each joint both ways.
-
-        `heavier` is the learnt inertia over the model's, by state.
-        """
-        if (low >= 0).any() or (high <= 0).any():
+    def start(self, outset: Outset, goal: Target, replaced: Move | None) -> JointMove | None:
+        """Plan a move, if the inputs can move each joint both ways."""
+        if (outset.low >= 0).any() or (outset.high <= 0).any():
             return None
-        return JointMove(self, z, goal, low, high, replaced, heavier)
+        return JointMove(self, outset, goal, replaced)
 
 
 def joint_planner(
@@ -64,23 +53,17 @@ class JointMove(Move):
     """Each joint follows a JointProfile, stretched to the slowest joint's time or to move_time."""
 
     def __init__(
-        self,
-        planner: JointPlanner,
-        z: Array,
-        goal: Target,
-        low: Array,
-        high: Array,
-        replaced: Move | None,
-        heavier: Array | None,
+        self, planner: JointPlanner, outset: Outset, goal: Target, replaced: Move | None
     ) -> None:
-        sampled, limits = planner.sampled, planner.limits
+        sampled, limits, z = planner.sampled, planner.limits, outset.z
+        low, high, inertia = outset.low.tolist(), outset.high.tolist(), outset.inertia.tolist()
         self._z, self._advance = z.tolist(), np.hstack(sampled.step()[:2])
         x, end = planner.at_switch.dot(z).tolist(), goal.x.tolist()
         self._profiles = [
             JointProfile(
                 each,
                 _joint_limits(
-                    joint, limits, float(low[joint.input]), float(high[joint.input]), heavier
+                    joint, limits, low[joint.input], high[joint.input], inertia[joint.position]
                 ),
                 end[joint.position] - x[joint.position],
                 x[joint.velocity],
@@ -116,7 +99,7 @@ class JointMove(Move):
 
 
 def _joint_limits(
-    joint: Joint, limits: MotionLimits, low: float, high: float, heavier: Array | None
+    joint: Joint, limits: MotionLimits, low: float, high: float, inertia: float
 ) -> JointLimits:
     q, v = joint.position, joint.velocity
     backwards, forwards = sorted((joint.gain * low, joint.gain * high))
@@ -125,7 +108,7 @@ def _joint_limits(
         speed=(min(-float(limits.x_min[v]), speed), min(float(limits.x_max[v]), speed)),
         drive=(-limits.input_share * backwards, limits.input_share * forwards),
         acceleration=float(limits.rate_max[v]),
-        inertia=1.0 if heavier is None else float(heavier[q]),
+        inertia=inertia,
         share=limits.input_share,
     )
 

@@ -1,8 +1,18 @@
 """What the planners have in common."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from mfr_controller.arrays import Array
+
+
+class Outset(NamedTuple):
+    """All that a planner is told of the plant as a move begins."""
+
+    z: Array
+    low: Array  # the least and the greatest input that the move can count on
+    high: Array
+    inertia: Array  # by state, over the model's; `low` and `high` already allow for it
 
 
 class Move(ABC):

@@ -129,7 +129,7 @@ class BumplessRegulator(CommandSource):
         if y is None:
             y = self._gaps.predict()[list(regulator.design.measured)]
         u = regulator.propose(y, t)
-        self.saturated = regulator.input_stage.saturated
+        self.saturated = regulator.chain.saturated
         if self._outgoing:
             u = self._blend(u, y, t)
         u = u if sent is None else sent

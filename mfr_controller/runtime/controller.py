@@ -11,7 +11,6 @@ from mfr_controller.arrays import Array, finite_time, finite_vector
 from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, load_config, make_config
 from mfr_controller.config.urdf_source import anchor_urdf
-from mfr_controller.control.arm.inverse_dynamics import InverseDynamics
 from mfr_controller.control.design import Design
 from mfr_controller.control.regulator import Regulator
 from mfr_controller.errors import InputError
@@ -80,7 +79,7 @@ class Controller:
         regulator = self._regulator
         y = finite_vector(x, self._sensors, "The state", "measured state")
         t = finite_time(t)
-        if not regulator.started and isinstance(regulator.design.input_stage, InverseDynamics):
+        if not regulator.started and regulator.design.arbitrary_zero:
             # A robot's zero is an arbitrary pose, which may even lie beyond its stops.
             track = list(regulator.design.steady_states.track)
             regulator.hold(regulator.design.rest_near(y, t)[track], t, plan=False)

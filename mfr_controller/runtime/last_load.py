@@ -7,8 +7,8 @@ from collections import deque
 from typing import NamedTuple
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.input_stage import RunningInputStage
 from mfr_controller.control.regulator import Handover, Regulator
+from mfr_controller.control.stages.chain import Chain
 from mfr_controller.runtime.command_source import Stop
 
 _NOTES_PER_WINDOW = 4
@@ -20,7 +20,7 @@ class _Note(NamedTuple):
     t: float
     load: Array
     x: Array
-    stage: RunningInputStage  # with what it had learnt by then, which turns the load into a command
+    chain: Chain  # with what it had learnt by then, which turns the load into a command
 
 
 class LastLoad:
@@ -56,25 +56,26 @@ class LastLoad:
 
     def stop(self, regulator: Regulator, t: float, why: Stop) -> None:
         """Settle on the load, for a run that has taken its last step at t."""
-        stage, notes = regulator.input_stage, self._notes
+        design, learnt, notes = regulator.design, regulator.chain.learnt(), self._notes
         if why is Stop.FAULT:
             note = notes[0] if notes else None
         else:
             note = self._note(regulator, t) or (notes[-1] if notes else None)
-        self.command, self.handover = None, Handover(input_stage=stage)
+        self.command, self.handover = None, Handover(learnt=learnt)
         if note is not None and self._hold:
-            held = regulator.design.holding_input(note.x, t, note.load)
-            self.command = note.stage.holding_command(note.x, held)
-            self.handover = Handover(held, note.load, input_stage=note.stage, at_rest=True)
+            held = design.holding_input(note.x, t, note.load)
+            at_rest = note.x * design.positions
+            self.command = design.limits.clip(note.chain.steady_command(at_rest, held))
+            self.handover = Handover(held, note.load, learnt=note.chain, at_rest=True)
             self._notes = deque([note])
         elif note is not None and why is Stop.GAP:
-            self.handover = Handover(load=note.load, input_stage=stage)
+            self.handover = Handover(load=note.load, learnt=learnt)
 
     def _note(self, regulator: Regulator, t: float) -> _Note | None:
-        believed = regulator.started and t >= self._doubted_until and not regulator.stalled
+        believed = regulator.started and t >= self._doubted_until and not regulator.chain.stalled
         if not believed or (load := regulator.law.load()) is None:
             return None
-        return _Note(t, load, regulator.x, regulator.input_stage.snapshot())
+        return _Note(t, load, regulator.x, regulator.chain.learnt())
 
 
 def _window(regulator: Regulator) -> float:

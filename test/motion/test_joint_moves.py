@@ -9,6 +9,7 @@ from motion.moves import DT, T, arrival, heavier, joints, move, overshoot, servo
 
 from mfr_controller import InputError
 from mfr_controller.config.design import design
+from mfr_controller.motion.move import Outset
 
 FAST = {"controller.move_time": 0}
 TRAPEZOID = {"controller.x_max": ["inf", 5], "controller.rate_max": ["inf", 40]}
@@ -149,6 +150,7 @@ def test_a_move_of_next_to_nothing_ends_in_its_time_from_any_speed(damping, u_ma
     motion = design(configure(servo(damping, u_max=u_max), {"controller.move_time": 0.1})).motion
     room, sizes = np.array([u_max or np.inf]), [0, 1e-37, -1e-14, 1e-6, 1e-3, -0.1]
     for z in product(sizes, sizes):
-        planned = motion.planner.start(np.array(z), motion.steady_states.origin, -room, room, None)
+        outset = Outset(np.array(z), -room, room, np.ones(len(z)))
+        planned = motion.planner.start(outset, motion.steady_states.origin, None)
         steps = [planned.step() for _ in range(round(0.1 / DT) + 6)]
         assert steps[-1] is None and np.isfinite([s for s in steps if s is not None]).all()

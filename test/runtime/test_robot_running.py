@@ -74,7 +74,7 @@ def driver():
     driver = Driver()
     driver.run(0.5)
     assert driver.move(GOAL)[-1] == pytest.approx(GOAL, abs=1e-3)
-    assert driver.source.regulator.input_stage.mass == pytest.approx(0.4, rel=0.05)
+    assert driver.source.regulator.chain.learner.mass == pytest.approx(0.4, rel=0.05)
     assert not driver.said
     return driver
 
@@ -83,7 +83,7 @@ def test_retuning_does_not_move_the_arm_and_keeps_the_payload(driver):
     driver.supervisor.setup = config = make_config(driver.given | {"controller.window": 0.3})
     driver.source.swap(design(config))
     assert abs(driver.run(1.0) - GOAL).max() < 1e-3
-    assert driver.source.regulator.input_stage.mass == pytest.approx(0.4, rel=0.05)
+    assert driver.source.regulator.chain.learner.mass == pytest.approx(0.4, rel=0.05)
     assert driver.move(POSE)[-1] == pytest.approx(POSE, abs=1e-3)
 
 
@@ -100,7 +100,7 @@ def test_a_disabled_arm_falls_and_is_caught_where_it_is_once_enabled(driver):
     caught = driver.run(1.0)
     assert abs(fallen - GOAL).max() > 0.02 and not driver.supervisor.fault
     assert abs(caught - fallen).max() < 0.1 and np.ptp(caught[-50:], axis=0).max() < 1e-3
-    assert driver.source.regulator.input_stage.mass == pytest.approx(0.4, rel=0.05)
+    assert driver.source.regulator.chain.learner.mass == pytest.approx(0.4, rel=0.05)
 
 
 @pytest.mark.parametrize(

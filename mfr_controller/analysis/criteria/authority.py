@@ -7,7 +7,7 @@ import numpy as np
 from mfr_controller.analysis.criteria.findings import Failure, Finding
 from mfr_controller.analysis.linear_loop import LinearLoop
 from mfr_controller.arrays import Array
-from mfr_controller.control.feedforward import input_room
+from mfr_controller.control.limits import input_room
 from mfr_controller.plant.friction import Friction
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mfr_controller.control.adaptation.estimator import EstimatorDesign, InertiaEstimator
 from mfr_controller.control.adaptation.launch import LaunchFit
@@ -23,25 +24,34 @@ class AdaptedJoint:
     weights: tuple[float, float, float]  # of the last three delayed commands in a change of speed
     estimator: EstimatorDesign
 
+    @property
+    def moved(self) -> int:
+        """The state that stands for the joint: its position, or in a speed loop its speed."""
+        return self.velocity if self.position < 0 else self.position
+
+
+class Learnt(NamedTuple):
+    """What outlasts a RunningJoint."""
+
+    inertia: float = 1.0
+    scale: float = 1.0
+    bias: float = 0.0
+    holding: float = 0.0
+
 
 class RunningJoint:
     """Turns one joint's samples and commands into the estimator's signals, and keeps the bias."""
 
-    def __init__(
-        self, joint: AdaptedJoint, x: list[float], held: float, previous: RunningJoint | None
-    ) -> None:
+    def __init__(self, joint: AdaptedJoint, x: list[float], held: float, learnt: Learnt) -> None:
         """`held` is the law's input until now."""
         self._joint, self._speed = joint, x[joint.velocity]
         self._position = x[joint.position] - self._speed / joint.per_dt
-        self.scale, self.bias = 1.0, 0.0
-        self.holding = 0.0  # the law's input for the load
-        if previous is not None:
-            self.scale, self.holding = previous.estimator.inertia, previous.holding
-            self.bias = previous.bias + (previous.scale - self.scale) * previous.holding
+        self.scale, self.holding = learnt.inertia, learnt.holding  # the law's input for the load
+        self.bias = learnt.bias + (learnt.scale - self.scale) * learnt.holding
         force = self.scale * (held - joint.damping * self._speed) + self.bias
         self._inputs = deque([force + joint.damping * self._speed] * (joint.delay + 3))
         self._side, self._clipped = 0, 0.0
-        self.estimator: InertiaEstimator = InertiaEstimator(joint.estimator, force, self.scale)
+        self.estimator = InertiaEstimator(joint.estimator, force, self.scale)
 
         self._launch: LaunchFit | None = None
         self._holding_before = 0.0  # the law's input for the load, as the launch began

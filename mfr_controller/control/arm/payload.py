@@ -12,23 +12,18 @@ the margins that `mfr check` found, whatever is learnt and whenever the payload 
 
 from __future__ import annotations
 
-import copy
 import math
 from collections import deque
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.control.adaptation.ringing import HEAVIEST, LIGHTEST
 from mfr_controller.control.arm.inverse_dynamics import InverseDynamics, RunningInverseDynamics
-from mfr_controller.control.input_stage import RunningInputStage
-from mfr_controller.motion.target import Target
-
-if TYPE_CHECKING:
-    from mfr_controller.control.design import Design
-
+from mfr_controller.control.stages.base import Learner, Now, Room, Start
+from mfr_controller.plant.friction import Friction
+from mfr_controller.plant.sampling import SampledModel
 
 _TOLERANCE = 0.03  # a fit is ignored that changes no joint's inertia by this share
 _SURENESS = 2.5  # a fit must differ from the last estimate by this many times its own doubt
@@ -48,80 +43,73 @@ class PayloadDynamics(InverseDynamics):
     has held the payload as a load, that load simply stays constant from then on.
     """
 
-    def start(
-        self, design: Design, x: Array, t: float, held: Array, previous: RunningInputStage | None
-    ) -> RunningInputStage:
-        running = RunningPayloadDynamics(self, design, x)
-        if isinstance(previous, RunningPayloadDynamics):
-            running.take_over(previous)
-        return running
+    friction: Friction
+    sampled: SampledModel
+    steps: int
+    mass: float = 0.0  # m
+    shift: Array | float = 0.0  # b
+
+    def start(self, start: Start) -> Learner:
+        return _RunningPayloadDynamics(self, start)
+
+    def steady(self, x: Array, u: Array) -> Array:
+        return super().steady(x, u + self.shift) + self.mass * self.unit.gravity(x[::2])
 
     def added_share(self, q: Array) -> Array:
         """Return the share that a unit of mass adds to each joint's inertia."""
         return self.unit.inertia(q).diagonal() / self.robot.inertia(q).diagonal()
 
 
-class RunningPayloadDynamics(RunningInverseDynamics):
+class _RunningPayloadDynamics(RunningInverseDynamics, Learner):
     """While `mass` is 0, it gives the very commands of RunningInverseDynamics."""
 
     _stage: PayloadDynamics
 
-    def __init__(self, stage: PayloadDynamics, design: Design, x: Array) -> None:
-        super().__init__(stage, design.limits)
-        self.mass, self._shift, sampled = 0.0, np.zeros(len(x) // 2), design.sampled  # m and b
-        self._fit = PayloadFit(stage, max(design.steps, 24))
-        self._positions = deque([x[::2]], maxlen=3)
+    def __init__(self, stage: PayloadDynamics, start: Start) -> None:
+        super().__init__(stage)
+        earlier, sampled = start.earlier(stage), stage.sampled
+        self.mass, self._shift = earlier.mass, np.zeros(len(start.held))
+        if start.knows_load:
+            self._shift += earlier.shift
+        self._fit = PayloadFit(stage, max(stage.steps, 24), self.mass)
+        self._positions = deque([start.x[::2]], maxlen=3)
         # By step: the command less the model's friction, the target's Y, and its direction.
         self._sent: deque[Array] = deque(maxlen=sampled.whole + 3)
         self._shares = sampled.second_difference_weights()
 
-    def take_over(self, previous: RunningPayloadDynamics) -> None:
-        self.mass, self._shift = previous.mass, previous._shift
-        self._fit.assume(previous.mass)
-
-    def command(self, wanted: Array, x: Array, t: float, target: Target) -> Array:
-        self._positions.append(x[::2])
+    def command(self, u: Array, now: Now) -> Array:
+        target = now.target
+        self._positions.append(now.x[::2])
         q, v = target.x[::2], target.x[1::2] + self._stage.dt / 2 * target.u
-        self._moving = target.moving and abs(v).max() > _STILL  # a trajectory may dwell
+        moving = target.moving and abs(v).max() > _STILL  # a trajectory may dwell
         if len(self._sent) == self._sent.maxlen:
-            self._fit.update(self._signals(), self._positions[-1], moving=self._moving)
+            self._fit.update(self._signals(), self._positions[-1], moving=moving)
         self._intended = self._stage.unit.efforts(q, v, target.u)
         self._direction = np.sign(v) * (abs(v) > _STILL)
-        return super().command(wanted, x, t, target)
+        efforts, M = super().command(u, now), self._inertia
+        # A fit may yet be taken back, and it is made while the law is still catching up with r.
+        mass = self._fit.before if moving else self._fit.mass
+        if mass != self.mass:
+            self._shift = self._shift - np.linalg.solve(M, (mass - self.mass) * self._intended)
+            self.mass = mass
+        added = mass * self._intended + M.dot(self._shift)
+        now.push += added - mass * self._stage.unit.gravity(q)  # the weight must not shrink
+        return efforts + added
 
-    def excess(self, sent: Array) -> Array | None:
+    def applied(self, excess: Array | None, sent: Array, now: Now) -> Array | None:
         friction = self._stage.friction
         net = sent + friction.offset - friction.level * self._direction
         self._sent.append(np.array((net, self._intended, self._direction)))
-        return super().excess(sent)
+        return super().applied(excess, sent, now)
 
     def estimates(self) -> dict[str, Array]:
         return {"inertia": 1 + self.mass * self._stage.added_share(self._positions[-1])}
 
-    def holding_command(self, x: Array, u: Array) -> Array:
-        stage, q = self._stage, x[::2]
-        weight = stage.holding(q) + self.mass * stage.unit.gravity(q)
-        return self.limits.clip(weight + stage.inertia(q).dot(u + self._shift))
+    def room(self, room: Room, now: Now) -> Room:
+        return super().room(room._replace(load=room.load + self._shift), now)
 
-    def loaded_room(self, x: Array, goal: Array, taken: Array) -> tuple[Array, Array]:
-        return super().loaded_room(x, goal, taken + self._shift)
-
-    def snapshot(self) -> RunningPayloadDynamics:
-        return copy.copy(self)
-
-    def without_load(self) -> RunningInputStage:
-        unloaded = self.snapshot()
-        unloaded._shift = np.zeros(len(self._shift))
-        return unloaded
-
-    def _efforts(self, bias: Array, M: Array, wanted: Array, target: Target) -> tuple[Array, Array]:
-        # A fit may yet be taken back, and it is made while the law is still catching up with r.
-        mass = self._fit.before if self._moving else self._fit.mass
-        if mass != self.mass:
-            self._shift = self._shift - np.linalg.solve(M, (mass - self.mass) * self._intended)
-            self.mass = mass
-        weight = self.mass * self._stage.unit.gravity(target.x[::2])
-        return bias + weight, M.dot(wanted + self._shift) + (self.mass * self._intended - weight)
+    def learnt(self) -> PayloadDynamics:
+        return replace(self._stage, mass=self.mass, shift=self._shift)
 
     def _signals(self) -> Array:
         """Return the rows of PayloadFit for the sample before this one.
@@ -146,15 +134,12 @@ class PayloadFit:
     friction and damping drop out too. Then m = Σ y r / Σ y², with each joint weighted by 1/Mᵢᵢ.
     """
 
-    def __init__(self, stage: PayloadDynamics, steps: int) -> None:
+    def __init__(self, stage: PayloadDynamics, steps: int, mass: float) -> None:
         self._stage, self._steps, self._rate = stage, steps, _LAGS_PER_WINDOW / steps
-        self.assume(0.0)
+        self.mass = self.before = mass  # now, and as the present fit began
         self._lags: list[Array] = []
         self._sums = np.zeros((len(stage.robot.names), 6, 6))
         self._count = self._left = 0  # the steps of this fit, and those until it ends
-
-    def assume(self, mass: float) -> None:
-        self.mass = self.before = mass  # now, and as the present fit began
 
     def update(self, signals: Array, q: Array, *, moving: bool) -> None:
         # ψ is the third less the fourth of four equal first-order lags in a row.

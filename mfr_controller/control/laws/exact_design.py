@@ -9,7 +9,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.control.diagnosis import require_controllable, unsettled
-from mfr_controller.control.laws.knots import KernelKnots, Knots
+from mfr_controller.control.knots import KernelKnots, Knots
 from mfr_controller.control.laws.smooth_design import MOST_KNOTS, SmoothDesign
 from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor

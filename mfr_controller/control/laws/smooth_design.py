@@ -16,8 +16,8 @@ from scipy.linalg import block_diag
 from scipy.sparse.csgraph import connected_components
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem, Solution, Term
-from mfr_controller.control.laws.knots import Knots
+from mfr_controller.control.knot_problem import Block, Folded, KnotProblem, Solution, Term
+from mfr_controller.control.knots import Knots
 from mfr_controller.control.laws.load_rating import LoadRating
 from mfr_controller.control.observers.base import Observer
 from mfr_controller.control.predictor import Predictor

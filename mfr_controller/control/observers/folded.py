@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.knot_problem import Block, Folded, KnotProblem
-from mfr_controller.control.laws.knots import Knots
+from mfr_controller.control.knot_problem import Block, Folded, KnotProblem
+from mfr_controller.control.knots import Knots
 from mfr_controller.control.settling import Response, Settling, Unsettled, receding_gain
 
 _SEGMENTS = (8, 16, 32, 64, 128)  # between knots

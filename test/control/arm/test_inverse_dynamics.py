@@ -11,6 +11,8 @@ from robots import ARM, joint, link, urdf, values
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.control.regulator import Regulator
+from mfr_controller.control.stages.base import Start
+from mfr_controller.control.stages.chain import RunningChain
 from mfr_controller.runtime.bumpless import BumplessRegulator
 from mfr_controller.runtime.controller import Controller
 from mfr_controller.runtime.supervisor import Supervisor
@@ -66,9 +68,9 @@ def test_clipping_keeps_the_direction_of_the_acceleration():
     designed, random = design(config), np.random.default_rng(0)
     for _ in range(20):
         x, wanted = random.uniform(-1, 1, 8), random.normal(0, 500, 4)
-        stage = designed.input_stage.start(designed, x, 0.0, np.zeros(4), None)
-        command = stage.command(wanted, x, 0.0, designed.steady_states.origin)
-        shares = (wanted + stage.excess(command)) / wanted
+        chain = RunningChain(designed.chain, Start(x, np.zeros(4), (), False), designed.limits)
+        command = chain.command(wanted, x, 0.0, designed.steady_states.origin)
+        shares = (wanted + chain.excess(command)) / wanted
         assert abs(command / config.limits.u_max).max() == pytest.approx(1)
         assert 0 < shares[0] < 1 and shares == pytest.approx(shares[0])
 

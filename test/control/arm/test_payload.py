@@ -32,7 +32,8 @@ def run(given):
     def watch(steps):
         for k in steps:
             yield k
-            masses.append(simulation.regulator.input_stage.mass)
+            learner = simulation.regulator.chain.learner
+            masses.append(learner.mass if learner else 0.0)
 
     result = simulation.run(watch, errors=True)
     assert not result.failure

@@ -22,7 +22,7 @@ def test_an_unknown_payload_is_carried_precisely_and_learnt_in_mujoco(name):
         return controller.step(x, t, reference, derivatives)
 
     assert (np.array(rig.figures(rig.run(case, control))) < [8, 1, 0.25]).all()
-    assert controller._regulator.input_stage.mass == pytest.approx(case.payload, rel=0.15)
+    assert controller._regulator.chain.learner.mass == pytest.approx(case.payload, rel=0.15)
 
 
 @pytest.mark.parametrize("name", ["kinova", "panda", "so101", "ur10_robot", "xarm7", "z1"])

@@ -12,7 +12,7 @@ from benchmarks import loads
 from mfr_controller import DesignError, build_controller
 from mfr_controller.analysis.check import check_design
 from mfr_controller.config.design import design
-from mfr_controller.control.laws.knots import Knots
+from mfr_controller.control.knots import Knots
 
 SMOOTH = {"controller.smooth": True}
 TWO_INPUTS = {

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from mfr_controller.arrays import Array
-from mfr_controller.control.laws.knots import Knots
+from mfr_controller.control.knots import Knots
 from mfr_controller.control.settling import Response, Unsettled
 
 _BLOCK = 500_000  # The recursion runs in blocks of about so many numbers, which bounds its memory.

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mfr_controller.arrays import Array
-from mfr_controller.control.limits import Limits
-from mfr_controller.motion.target import Target
+from mfr_controller.control.stages.base import Now, RunningStage, Stage, Start
+from mfr_controller.control.stages.clip import Limiter
 
 
 @dataclass(frozen=True)
@@ -21,39 +23,35 @@ class Shaft:
 
 
 @dataclass(frozen=True)
-class Standstill:
+class Standstill(Stage):
     """One shaft per input. Speeds are averaged over about `steps` steps, against sensor noise."""
 
     shafts: tuple[Shaft, ...]
     steps: int
 
+    def start(self, start: Start) -> RunningStage:
+        return Limiter(_Shafts(self).limit)
 
-class RunningStandstill:
-    """The law learns of a changed command as it does of a clipped one, so it does not wind up."""
 
-    stalled = False  # whether the last command was limited to a stall input
-
+class _Shafts:
     def __init__(self, design: Standstill) -> None:
         self._shafts, self._steps = design.shafts, design.steps
         count = len(design.shafts)
         self._speed, self._pushing, self._resting = [0.0] * count, [0] * count, [0] * count
         self._mean = [0.0] * count  # of the command, while in the deadband
 
-    def command(self, u: Array, x: Array, target: Target, limits: Limits) -> Array:
-        """Return `u` itself, or a copy in which the still shafts' commands are changed."""
-        asked, state, self.stalled = u.tolist(), x.tolist(), False
+    def limit(self, u: Array, now: Now) -> Array:
+        asked, state, target = u.tolist(), now.x.tolist(), now.target
         commands = list(asked)
         for i, shaft in enumerate(self._shafts):
             self._speed[i] += (state[shaft.velocity] - self._speed[i]) * 2 / (self._steps + 1)
             if shaft.deadband:
                 error = abs(state[shaft.tracked] - target.x[shaft.tracked])
                 commands[i] = self._rest(i, asked[i], not target.moving and error <= shaft.deadband)
-            commands[i] = self._stall(i, commands[i])
-        if commands == asked:
-            return u
-        u = u.copy()
-        u[:] = commands
-        return limits.clip(u)
+            stalled = self._stall(i, commands[i])
+            now.stalled |= stalled != commands[i]
+            commands[i] = stalled
+        return u if commands == asked else np.array(commands)
 
     def _rest(self, i: int, command: float, in_band: bool) -> float:
         """Once the shaft has rested in the band for a while, keep its mean command of that time."""
@@ -81,5 +79,4 @@ class RunningStandstill:
         self._pushing[i] = min(self._pushing[i] + 2, 8 * self._steps)
         if self._pushing[i] <= self._steps:
             return command
-        self.stalled = True
         return min(max(command, low), high)
