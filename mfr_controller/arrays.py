@@ -19,21 +19,6 @@ def frozen(values: Any) -> Array:
     return array
 
 
-class Workspace:
-    """A vector with lasting views of its parts. Slicing anew costs as much as a small product."""
-
-    def __init__(self, *sizes: int) -> None:
-        self.__setstate__((np.zeros(sum(sizes)), sizes))
-
-    def __getstate__(self) -> tuple[Array, tuple[int, ...]]:
-        return self.whole, tuple(map(len, self.parts))
-
-    def __setstate__(self, state: tuple[Array, tuple[int, ...]]) -> None:
-        """Make the views, also for a copy, whose parts would otherwise be arrays of their own."""
-        self.whole, sizes = state
-        self.parts = tuple(np.split(self.whole, np.cumsum(sizes[:-1])))
-
-
 def finite_time(t: Any) -> float:
     """Return a time as a float, or raise InputError."""
     try:

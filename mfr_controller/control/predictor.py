@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfr_controller.arrays import Array, Workspace, frozen
+from mfr_controller.arrays import Array, frozen
 from mfr_controller.plant.sampling import SampledModel
 
 
@@ -45,29 +45,20 @@ class RunningPredictor:
     """The predictor's memory. `held` was the input, and `load` the mean of w, until now."""
 
     def __init__(self, predictor: Predictor, held: Array, load: Array | None = None) -> None:
-        n, m, self._matrix = predictor.n, len(held), predictor.matrix
-        self._memory = Workspace(n, n, m, m * (predictor.lags - 1))
-        self._memory.whole[2 * n :] = np.tile(held, predictor.lags)
-        self._result = Workspace(n, len(predictor.A))
-        self._older = slice(2 * n, -m) if predictor.lags > 1 else None
-        self._first: Array | None = np.zeros(n) if load is None else load
+        self._n, self._matrix = predictor.n, predictor.matrix
+        self._memory = np.pad(np.tile(held, predictor.lags), (2 * self._n, 0))
+        self._first: Array | None = np.zeros(self._n) if load is None else load
 
-    def __call__(self, x: Array) -> tuple[Array, ...]:
-        """Take the next sample and return w and p, which the next call overwrites.
-
-        The first sample has no past to give a w.
-        """
-        memory, result = self._memory, self._result
-        now, before, _, _ = memory.parts
-        now[...] = x
-        self._matrix.dot(memory.whole, result.whole)
-        before[...] = x
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        """Take the next sample and return w and p. The first sample has no past to give a w."""
+        n, memory = self._n, self._memory
+        memory[:n] = x
+        both = self._matrix.dot(memory)
+        memory[n : 2 * n] = x
         if self._first is not None:
-            result.parts[0][...], self._first = self._first, None
-        return result.parts
+            both[:n], self._first = self._first, None
+        return both[:n], both[n:]
 
     def applied(self, u: Array) -> None:
-        _, _, newest, older = self._memory.parts
-        if self._older is not None:
-            older[...] = self._memory.whole[self._older]
-        newest[...] = u
+        inputs, m = self._memory[2 * self._n :], len(u)
+        inputs[m:], inputs[:m] = inputs[:-m], u

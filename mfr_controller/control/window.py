@@ -13,26 +13,26 @@ class Window:
     """The last `length` rows of a signal, newest first and contiguous. Earlier rows are zero."""
 
     def __init__(self, length: int, width: int) -> None:
-        self._width, self.size = width, length * width
-        self.buffer = np.zeros(2 * self.size)
-        self.start = self.size
+        self._width, self._size = width, length * width
+        self._buffer = np.zeros(2 * self._size)
+        self._start = self._size
 
     def fill(self, row: Array | float) -> None:
         """Set every row to this one."""
-        self.buffer.reshape(-1, self._width)[:] = row
+        self._buffer.reshape(-1, self._width)[:] = row
 
     def push(self) -> Array:
         """Make room for a row and return it. The caller must fill all of it."""
-        start = self.start
+        start = self._start
         if start == 0:  # one copy per `length` steps keeps the window in one piece
-            start = self.size
-            self.buffer[start:] = self.buffer[:start]
-        self.start = start - self._width
-        return self.buffer[self.start : start]
+            start = self._size
+            self._buffer[start:] = self._buffer[:start]
+        self._start = start - self._width
+        return self._buffer[self._start : start]
 
     def flat(self) -> Array:
         """Return a view of all rows, end to end."""
-        return self.buffer[self.start : self.start + self.size]
+        return self._buffer[self._start : self._start + self._size]
 
     def rows(self) -> Array:
         """Return a view of the rows, by lag."""
@@ -50,24 +50,12 @@ class Taps:
         self._row, self._piece = taps.shape[2], width
         parts = [slice(start, start + width) for start in range(0, matrix.shape[1], width)]
         self._pieces = [(part, frozen(matrix[:, part])) for part in parts]
-        self._whole = self._pieces[0][1] if len(parts) == 1 else None
 
-    def __call__(
-        self, window: Window, first: int = 0, last: int = _EVERY_LAG, out: Array | None = None
-    ) -> Array:
-        """Return the sum, in `out` if that is given.
-
-        Rows before lag `first` or after `last` must be zero, and are skipped.
-        """
-        rows = window.buffer[window.start : window.start + window.size]
-        if self._whole is not None:
-            return self._whole.dot(rows, out)
-        begin, end = first * self._row // self._piece, (last + 1) * self._row // self._piece
-        total = None
-        for part, matrix in self._pieces[begin : end + 1]:
-            term = matrix.dot(rows[part])
-            total = term if total is None else total + term
-        assert total is not None
-        if out is not None:
-            out[...] = total
+    def __call__(self, window: Window, first: int = 0, last: int = _EVERY_LAG) -> Array:
+        """Return the sum. Rows before lag `first` or after `last` must be zero, and are skipped."""
+        rows, begin = window.flat(), first * self._row // self._piece
+        part, matrix = self._pieces[begin]
+        total = matrix.dot(rows[part])
+        for part, matrix in self._pieces[begin + 1 : (last + 1) * self._row // self._piece + 1]:
+            total += matrix.dot(rows[part])
         return total

@@ -16,14 +16,6 @@ Reference = list[list[float]]
 
 def read_reference(values: Any, derivatives: Any, size: int) -> Reference:
     """Validate a reference for so many tracked states, or raise InputError."""
-    if derivatives is not None:
-        try:  # rows of one shape, which is the usual case, take a single conversion
-            matrix = np.array((values, *derivatives), float)
-            flat = matrix.ravel().tolist()
-            if matrix.ndim < 3 and len(flat) == size * len(matrix) and math.hypot(*flat) < LARGEST:
-                return (matrix if matrix.ndim == 2 else matrix[:, None]).tolist()
-        except (TypeError, ValueError, OverflowError):
-            pass
     rows = [finite_vector(values, size, "The reference", "tracked state").tolist()]
     if derivatives is None:
         return rows

@@ -30,11 +30,11 @@ class Arrivals:
         gap = time - self._time
         if not -self._dt <= gap <= self._longest:
             gap = math.inf
-        # The period is the longer of two gaps, for jitter. Comparing is quicker than max and min.
+        # The period is the longer of two gaps, for jitter.
         period = self._gap if gap < self._gap < math.inf else gap
         self._time, self._gap = time, gap
-        waiting = SILENT_PERIODS * (period if period > self._dt else self._dt)
-        return gap, time + (waiting if waiting < self._longest else self._longest) + self._slack
+        waiting = SILENT_PERIODS * max(period, self._dt)
+        return gap, time + min(waiting, self._longest) + self._slack
 
 
 class DerivativeStream(Arrivals):

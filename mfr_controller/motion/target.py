@@ -17,4 +17,3 @@ class Target(NamedTuple):
     z: Array  # x, followed by the previous input where a delay makes that a state
     moving: bool = False  # false for a steady state
     begins_plan: bool = False  # the first of a planned move, which ends the law's own transient
-    both: Array | None = None  # z and u in one array, where the source of motion has it at hand

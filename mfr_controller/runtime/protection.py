@@ -62,8 +62,8 @@ class SaturationTimer:
         self._miss: list[float] = []
 
     def step(self, source: CommandSource, command: Array, steps: int, limits: Limits) -> None:
-        """Count so many steps with this command. Skip the call while nothing is or was clipped."""
-        if self._most == math.inf:
+        """Count so many steps with this command."""
+        if self._most == math.inf or not (source.saturated or self.count):
             return
         if source.saturated:
             if self._free and (abs(command - self._last) >= limits.u_max - limits.u_min).any():

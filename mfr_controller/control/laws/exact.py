@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfr_controller.arrays import Array, Workspace, frozen
+from mfr_controller.arrays import Array, frozen
 from mfr_controller.control.laws.base import Law, RunningLaw, add, convolve
 from mfr_controller.control.laws.exact_design import ExactSpec, design_kernels
 from mfr_controller.control.predictor import Predictor, RunningPredictor
@@ -38,15 +38,6 @@ class Exact(Law):
         # on_target [zr; ur] = [A zr + B ur; ur + K zr]
         A, B = self.predictor.A, self.predictor.B
         self.on_target = frozen(np.block([[A, B], [K, np.eye(len(K))]]))
-        # A target that moves is new at each step, so its arithmetic is gathered into two products.
-        # With z⁺ = A zr + B ur of the previous step, and [z⁺ − zr; 0] the new row of `moves`,
-        #     on_moving [z⁺; zr; ur] = [z⁺ − zr; 0; A zr + B ur; ur + K zr]
-        size, m = B.shape
-        row = np.eye(size + m, 2 * size + m) - np.eye(size + m, 2 * size + m, size)
-        row[size:] = 0.0
-        self.on_moving = frozen(np.vstack((row, np.pad(self.on_target, ((0, 0), (size, 0))))))
-        #     total [ur + K zr; p; the sum over `loads`; the sum over `moves`] = u
-        self.total = frozen(np.hstack((np.eye(m), -K, np.eye(m), np.eye(m))))
 
     def start(self, x: Array, t: float, held: Array, load: Array | None = None) -> RunningLaw:
         return _RunningExact(self, held, load)
@@ -70,10 +61,6 @@ class _RunningExact(RunningLaw):
         self._n, self._size = law.predictor.n, len(law.predictor.A)
         self._loads = Window(law.horizon, self._n)
         self._moves = Window(law.horizon, self._size + len(held))
-        size, m = self._size, len(held)
-        # For `_follow`: the operand and the result of `on_moving`, and the operand of `total`.
-        self._given, self._found = Workspace(size, size + m), Workspace(size + m, size, m)
-        self._terms = Workspace(m, size, m, m)
         self._target: Target | None = None
         self._expected: Array | None = None  # z⁺: where the last target leads on the model
         self._excess: Array | None = None  # the last command's clipped part
@@ -87,8 +74,6 @@ class _RunningExact(RunningLaw):
         law, (w, p) = self._law, self._predictor(x)
         self._loads.push()[...] = w
         self._p = p
-        if target.both is not None and self._expected is not None:
-            return self._follow(p, target)
         if self._moves_left or target is not self._target or self._excess is not None:
             self._push_move(p, target)
             # The lag of the newest row that is not zero.
@@ -127,23 +112,6 @@ class _RunningExact(RunningLaw):
             z = z + law.predictor.B.dot(self._excess)
         self._expected, self._target, self._excess, self._moves_left = z, None, None, 0
         return z
-
-    def _follow(self, p: Array, target: Target) -> Array:
-        """Return what the rest of `command` would, for a target that moves, in fewer operations."""
-        law, given, found, terms = self._law, self._given, self._found, self._terms
-        (expected, both), (feedforward, state, loads, moves) = given.parts, terms.parts
-        expected[...], both[...], state[...] = self._expected, target.both, p
-        law.on_moving.dot(given.whole, found.whole)
-        row = self._moves.push()
-        row[...], self._expected, feedforward[...] = found.parts
-        if self._excess is not None:
-            row[self._size :] = self._excess
-        self._moves_age = self._moves_age + 1 if self._moves_left else 0
-        self._target, self._z, self._moves_left = None, target.z, law.horizon
-        law.on_moves(self._moves, 0, self._moves_age, moves)
-        law.on_loads(self._loads, 0, self._loads_age, loads)
-        self._loads_age += 1
-        return law.total.dot(terms.whole)
 
     def _push_move(self, p: Array, target: Target) -> None:
         """Add the row [z⁺ − zr; excess] to `moves`. Its first part is the target's jump."""

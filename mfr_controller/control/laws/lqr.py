@@ -62,7 +62,7 @@ class _RunningLqr(RunningLaw):
         """Return w and p of the Predictor, and keep w for `load`."""
         w, p = self._predictor(x)
         self._recent.push()[...] = w
-        return w, p.copy()
+        return w, p
 
 
 class IntegralLqr(Lqr):
