@@ -9,25 +9,20 @@ from __future__ import annotations
 
 import argparse
 import gc
-import math
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
-import processes
-
-# isort: split
 import mujoco
 import numpy as np
-import rclpy
-from manipulators import rig
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from benchmarks import ros
+from benchmarks.manipulators import rig
 from mfr_controller.config.files import format_sections
-from mfr_controller.nodes.distributions import make_executor
-from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE
+from mfr_controller.nodes.topics import RELIABLE
 
 CASE, DT = rig.CASES["Panda"], rig.DT
 MOVE = 1500  # steps: one move, and a rest
@@ -37,24 +32,21 @@ GOALS = [CASE.reference(t)[0] for t in (rig.END, 0.0)]
 class Driver:
     """Sends the arm's states to one node, and times each answer."""
 
-    def __init__(self, node: Any, executor: Any, name: str) -> None:
-        self._executor, self._obeys = executor, name != "echo"
-        self._states = node.create_publisher(JointState, f"/{name}/joint_states", RELIABLE)
-        self._references = node.create_publisher(Float64MultiArray, f"/{name}/reference", RELIABLE)
-        node.create_subscription(Float64MultiArray, f"/{name}/commands", self._hear, HEAR_ALL)
+    def __init__(self, node: Any, peer: ros.Peer, *, obeys: bool) -> None:
+        self._peer, self._obeys, topic = peer, obeys, f"{peer.space}/reference"
+        self._references = node.create_publisher(Float64MultiArray, topic, RELIABLE)
         self._message = JointState(name=list(CASE.joints))
         self._model = rig.true_model(CASE)
         self._model.opt.timestep = DT
         self._data = mujoco.MjData(self._model)
         self._data.qpos[:] = CASE.pose
-        self._answer: Any = None
         self._began, self._step = time.monotonic(), 0
         self.latencies: list[float] = []
         self.errors: list[float] = []  # at the end of each move
 
     def connect(self) -> None:
         """Keep the arm in its brakes until the node keeps pace, and then let it settle."""
-        while self._answer is None:
+        while self._peer.answer is None:
             if time.monotonic() > self._began + 120:
                 raise SystemExit("A node did not answer.")
             self._run(MOVE // 3, braked=True)
@@ -68,53 +60,35 @@ class Driver:
         self.errors.append(float(abs(self._data.qpos - goal).max()))
 
     def _run(self, steps: int, *, braked: bool = False) -> None:
+        peer, message, data = self._peer, self._message, self._data
         for _ in range(steps):
             self._step += 1
             if self._obeys and not braked:
-                mujoco.mj_step(self._model, self._data)
-            due = self._began + self._step * DT
-            while (left := due - time.monotonic()) > 0:
-                self._executor.spin_once(timeout_sec=left)
+                mujoco.mj_step(self._model, data)
+            peer.wait_until(due := self._began + self._step * DT)
             if time.monotonic() < due + DT / 2:
-                self.latencies.append(self._exchange())
-            if self._answer is not None and self._obeys:
-                self._data.qfrc_applied[:] = self._answer.data
-
-    def _exchange(self) -> float:
-        """Send the state, and return the seconds until its answer: inf if that is over a period."""
-        message, data = self._message, self._data
-        stamp = 10**9 + round(self._step * DT * 1e9)
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
-        message.position = (np.round(data.qpos / rig.COUNT) * rig.COUNT).tolist()
-        message.velocity = data.qvel.tolist()
-        before, sent = self._answer, time.monotonic()
-        self._states.publish(message)
-        while self._answer is before and (left := sent + DT - time.monotonic()) > 0:
-            self._executor.spin_once(timeout_sec=left)
-        return math.inf if self._answer is before else time.monotonic() - sent
-
-    def _hear(self, message: Any) -> None:
-        self._answer = message
+                message.position = (np.round(data.qpos / rig.COUNT) * rig.COUNT).tolist()
+                message.velocity = data.qvel.tolist()
+                self.latencies.append(peer.exchange(ros.stamped(message, self._step * DT), DT))
+            if peer.answer is not None:
+                data.qfrc_applied[:] = peer.answer.data
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=1.0, help="the time for each node")
     moves = max(round(parser.parse_args().minutes * 60 / (MOVE * DT)), 1)
-    rclpy.init(args=[])
-    node, executor = rclpy.create_node("benchmark"), make_executor()
-    executor.add_node(node)
     print(f"{moves * MOVE} samples of seven joints for each node, at {1 / DT:g} Hz")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ros.session() as node:
         file = Path(folder) / "panda.yaml"
         values = CASE.values(adapt=True) | {"controller.delay": 0.0, "safety.stop": "hold"}
         file.write_text(format_sections({"/**": values}))
         for name, command, flags in (
-            ("echo", [*processes.ECHO_NODE, "--joints"], []),
-            ("mfr_node", processes.MFR_NODE, ["--params-file", str(file), "--log-level", "warn"]),
+            ("echo", [*ros.ECHO_NODE, "--joints"], []),
+            ("mfr_node", ros.MFR_NODE, ["--params-file", str(file), "--log-level", "warn"]),
         ):
-            with processes.running(command, f"/{name}", *flags):
-                driver = Driver(node, executor, name)
+            with ros.Peer(node, command, *flags) as peer:
+                driver = Driver(node, peer, obeys=name != "echo")
                 gc.collect()
                 gc.freeze()
                 driver.connect()
@@ -127,9 +101,6 @@ def main() -> None:
                 f"late: {(times > DT).sum()}, skipped: {moves * MOVE - len(times)}"
             )
     print(f"The arm ended its moves within {1e3 * max(driver.errors):.3f} mrad.")
-    executor.shutdown()
-    node.destroy_node()
-    rclpy.shutdown()
     if max(driver.errors) > 0.01:
         raise SystemExit("mfr_node was not in control, so its times mean nothing. Free the CPU.")
 

@@ -2,7 +2,7 @@
 
     sudo apt install gcc-arm-none-eabi libnewlib-arm-none-eabi
     pip install unicorn pyelftools
-    python benchmarks/export_cortex.py
+    python -m benchmarks.export_cortex
 
 Each design closes the loop on the shipped servo, with a 4096-count encoder and a load, through
 moves that clip and one that is turned round. Instructions are not cycles: a division or a square

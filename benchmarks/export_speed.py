@@ -1,7 +1,7 @@
 """The exported step on this computer: at two windows, and beside TinyMPC and a PID in C.
 
     pip install --no-deps tinympc
-    python benchmarks/export_speed.py
+    python -m benchmarks.export_speed
 
 TinyMPC's wheel pins an old NumPy. Only its C++ sources are used, so it needs no dependency.
 """

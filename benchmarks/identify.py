@@ -16,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mfr_controller.simulation.axis import Constants, SimulatedAxis
+
 TRUTH = {"gain": 20.0, "time_constant": 0.1, "friction": 0.5, "offset": 0.2, "delay": 0.003}
 PERIOD = 0.001
 MAX_SECONDS, MAX_MEGABYTES, MAX_GROWTH = 60, 1000, 1.5
@@ -28,12 +30,12 @@ def write_log(path: Path, rows: int) -> None:
     gain, time_constant, friction, offset, delay = TRUTH.values()
     random = np.random.default_rng(0)
     u = np.repeat(random.uniform(-6, 6, rows // 200 + 1), 200)[:rows] + random.normal(0, 0.1, rows)
-    lag, share = round(delay / PERIOD), -np.expm1(-PERIOD / time_constant)
-    speed, grip, speeds = 0.0, share * gain * friction, []
-    for applied in np.r_[np.full(lag, u[0]), u[:-lag]].tolist():
-        speeds.append(speed)
-        free = speed + share * (gain * (applied + offset) - speed)
-        speed = free - min(max(free, -grip), grip)
+    forces = {"friction": friction, "weight": -offset, "delay": delay, "substeps": 10}
+    constants = Constants(dt=PERIOD, gain=gain / time_constant, damping=1 / time_constant, **forces)
+    axis, speeds = SimulatedAxis(constants, command=u[0].item()), []
+    for command in u.tolist():
+        speeds.append(axis.speed)
+        axis.advance(command)
     columns = [PERIOD * np.arange(rows), u, speeds + random.normal(0, 1, rows)]
     np.savetxt(path, np.transpose(columns), "%.4f", ",", header="t,u,velocity", comments="")
 

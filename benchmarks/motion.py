@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import ruckig
 
+from mfr_controller.analysis.metrics import settling_time
 from mfr_controller.config.load import load_config, make_config
 from mfr_controller.simulation.simulate import Simulation
 from mfr_controller.simulation.trace import Trace
@@ -43,7 +44,7 @@ def run(
 
 def arrival(trace: Trace) -> float:
     """Return the time from which the position is within 1e-8 of its goal."""
-    return float(trace.t[np.flatnonzero(abs(trace.x[:, 0] - trace.r[-1, 0]) > 1e-8)[-1] + 1])
+    return settling_time(trace.t, abs(trace.x[:, 0] - trace.r[-1, 0]), 1e-8)
 
 
 def overshoot(trace: Trace) -> str:

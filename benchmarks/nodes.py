@@ -5,39 +5,27 @@ from __future__ import annotations
 import argparse
 import math
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import processes
-
-# isort: split
 import numpy as np
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
-from mfr_controller.nodes.distributions import make_executor
-from mfr_controller.nodes.topics import HEAR_ALL, RELIABLE, ArrayMessage
+from benchmarks import ros
+from mfr_controller.nodes.topics import RELIABLE, ArrayMessage
 from mfr_controller.runtime.tags import Tag
 
-ECHOES = {
-    "echo": [],
-    "echo_default_executor": ["--plain"],
-    "echo_unread_bytes": ["--raw"],
-}
+ECHOES = {"echo": [], "echo_default_executor": ["--plain"], "echo_unread_bytes": ["--raw"]}
 
 
 class Link:
     """Sends the states of a swaying joint to one node. With no plant, the node's cost shows."""
 
-    def __init__(self, bench: Bench, space: str, pid: int, dt: float, *, joints: bool) -> None:
-        self._executor, self.space, self._pid, self._dt = bench.executor, space, pid, dt
-        kind, topic = (JointState, "joint_states") if joints else (Float64MultiArray, "state")
-        self._publisher = bench.node.create_publisher(kind, f"{space}/{topic}", RELIABLE)
-        bench.node.create_subscription(Float64MultiArray, f"{space}/commands", self._hear, HEAR_ALL)
-        self._array, self._count, self._answered = ArrayMessage(2), 0, False
+    def __init__(self, peer: ros.Peer, dt: float, *, joints: bool) -> None:
+        self.peer, self._dt, self._array, self._count = peer, dt, ArrayMessage(2), 0
         self._joint = None
         if joints:
             self._joint = JointState(name=["motor"], position=[0.0], velocity=[0.0], effort=[0.0])
@@ -45,15 +33,12 @@ class Link:
     def exchange(self, patience: float, *, lockstep: bool = True) -> bool:
         """Send the next state, and return whether an answer came in time."""
         self._count += 1
-        self._answered, give_up = False, time.monotonic() + patience
-        self._publisher.publish(self._state(self._count * self._dt, lockstep))
-        while not self._answered and (left := give_up - time.monotonic()) > 0:
-            self._executor.spin_once(timeout_sec=left)
-        return self._answered and time.monotonic() <= give_up
+        state = self._state(self._count * self._dt, lockstep)
+        return self.peer.exchange(state, patience) <= patience
 
     def cpu_time(self) -> float:
         """Return the seconds for which the node's threads have run."""
-        threads = Path(f"/proc/{self._pid}/task").glob("*/schedstat")
+        threads = Path(f"/proc/{self.peer.process.pid}/task").glob("*/schedstat")
         return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
 
     def _state(self, t: float, lockstep: bool) -> Any:
@@ -64,54 +49,44 @@ class Link:
             return self._array(np.array([velocity, position]), tag)
         joint.position[0], joint.velocity[0] = position, velocity
         joint.header.frame_id = str(tag) if lockstep else ""  # else it is as a driver's
-        joint.header.stamp.sec, joint.header.stamp.nanosec = divmod(tag.stamp, 10**9)
-        return joint
-
-    def _hear(self, message: Any) -> None:
-        self._answered = True
+        return ros.stamped(joint, t)
 
 
-class Bench:
-    def __init__(self) -> None:
-        self.node, self.executor = rclpy.create_node("benchmark"), make_executor()
-        self.executor.add_node(self.node)
-        self._statuses: dict[str, Any] = {}
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._diagnose, RELIABLE)
-
-    def connect(
-        self, stack: ExitStack, dt: float, echoes: list[str], *, joints: bool = False
-    ) -> dict[str, Link]:
-        """Start mfr_node, with T = 1 s, and these echo nodes."""
-        # The states are open loop, so the plant must be one whose controller is stable by itself.
-        settings = [f"controller.dt:={dt}", "model.A:='-1, -3; 1, 0'", "controller.u_max:=50.0"]
-        settings += ["safety.timeout:=600.0"]  # a node waits while the others have their turns
-        settings += ["model.states:=[motor/velocity, motor/position]"] * joints
-        ros = ["--params-file", "unstable_lti", *(word for s in settings for word in ("-p", s))]
-        programs = {"mfr_node": (processes.MFR_NODE, ros)}
-        for name in echoes:
-            programs[name] = [*processes.ECHO_NODE, *ECHOES[name], *["--joints"] * joints], []
+@contextmanager
+def connect(node: Any, dt: float, echoes: list[str], *, joints: bool) -> Iterator[dict[str, Link]]:
+    """Start mfr_node, with T = 1 s, and these echo nodes."""
+    # The states are open loop, so the plant must be one whose controller is stable by itself.
+    settings = [f"controller.dt:={dt}", "model.A:='-1, -3; 1, 0'", "controller.u_max:=50.0"]
+    settings += ["safety.timeout:=600.0"]  # a node waits while the others have their turns
+    settings += ["model.states:=[motor/velocity, motor/position]"] * joints
+    flags = ["--params-file", "unstable_lti", *(word for s in settings for word in ("-p", s))]
+    programs = {"mfr_node": (ros.MFR_NODE, *flags)}
+    programs |= {name: (ros.ECHO_NODE + ECHOES[name] + ["--joints"] * joints,) for name in echoes}
+    with ExitStack() as stack:
         links = {}
-        for name, (command, arguments) in programs.items():
-            space = f"/{name}_{time.monotonic_ns()}"
-            process = stack.enter_context(processes.running(command, space, *arguments))
-            links[name] = Link(self, space, process.pid, dt, joints=joints)
+        for name, program in programs.items():
+            peer = stack.enter_context(ros.Peer(node, *program, joints=joints))
+            links[name] = Link(peer, dt, joints=joints)
         for link in links.values():
             if not any(link.exchange(0.2) for _ in range(300)):
                 raise SystemExit("A node did not answer.")
-        return links
+        yield links
 
-    def require_control(self, link: Link) -> None:
-        """A node that had a fault or bridged samples would have skipped the work to be timed."""
-        name = f"{link.space}/mfr_node"
-        self._statuses.pop(name, None)
-        while name not in self._statuses:
-            self.executor.spin_once(timeout_sec=1.0)
-        figures = {pair.key: pair.value for pair in self._statuses[name].values}
-        if self._statuses[name].message != "Running." or figures["bridged samples"] != "0":
-            raise SystemExit(f"mfr_node was not in control: {figures}")
 
-    def _diagnose(self, message: Any) -> None:
-        self._statuses |= {status.name: status for status in message.status}
+def require_control(node: Any, link: Link) -> None:
+    """A node that had a fault or bridged samples would have skipped the work to be timed."""
+    name, statuses = f"{link.peer.space}/mfr_node", {}
+
+    def hear(message: Any) -> None:
+        statuses.update({status.name: status for status in message.status})
+
+    subscription = node.create_subscription(DiagnosticArray, "/diagnostics", hear, RELIABLE)
+    while name not in statuses:
+        node.executor.spin_once(timeout_sec=1.0)
+    node.destroy_subscription(subscription)
+    figures = {pair.key: pair.value for pair in statuses[name].values}
+    if statuses[name].message != "Running." or figures["bridged samples"] != "0":
+        raise SystemExit(f"mfr_node was not in control: {figures}")
 
 
 def round_trips(links: dict[str, Link], turns: int, *, lockstep: bool = True) -> None:
@@ -132,13 +107,12 @@ def round_trips(links: dict[str, Link], turns: int, *, lockstep: bool = True) ->
         print(f"  {name:22} {np.median(own):10.0f}  {ratio:11.2f}×  {cost:12.0f} µs")
 
 
-def deadlines(links: dict[str, Link], executor: Any, minutes: float, dt: float) -> None:
+def deadlines(links: dict[str, Link], minutes: float, dt: float) -> None:
     """Each node gets a state every Δt, half a period apart, and must answer within that half."""
     missed, steps, began = dict.fromkeys(links, 0), round(minutes * 60 / dt), time.monotonic()
     for k in range(steps):
         for half, (name, link) in enumerate(links.items()):
-            while (left := began + (k + half / 2) * dt - time.monotonic()) > 0:
-                executor.spin_once(timeout_sec=left)
+            link.peer.wait_until(began + (k + half / 2) * dt)
             if not link.exchange(dt / 2, lockstep=False):
                 missed[name] += 1
     counts = ", ".join(f"{name} {count}" for name, count in missed.items())
@@ -150,27 +124,20 @@ def main() -> None:
     parser.add_argument("--turns", type=int, default=60, help="of 300 round trips, for each node")
     parser.add_argument("--minutes", type=float, default=10.0, help="the length of the free run")
     args = parser.parse_args()
-    rclpy.init(args=[])
-    bench = Bench()
-    with ExitStack() as stack:
-        links = bench.connect(stack, 0.0005, list(ECHOES))
-        print("Round trips in lockstep, with the state as an array")
-        round_trips(links, args.turns)
-        bench.require_control(links["mfr_node"])
-    with ExitStack() as stack:
-        links = bench.connect(stack, 0.0005, ["echo"], joints=True)
-        print("Round trips in lockstep, with a JointState")
-        round_trips(links, args.turns)
-        print("Round trips with a JointState as from a driver, whose age is checked too")
-        round_trips(links, args.turns, lockstep=False)
-        bench.require_control(links["mfr_node"])
-    if args.minutes:
-        with ExitStack() as stack:
-            links = bench.connect(stack, 0.005, ["echo"], joints=True)
-            deadlines(links, bench.executor, args.minutes, 0.005)
-    bench.executor.shutdown()
-    bench.node.destroy_node()
-    rclpy.shutdown()
+    with ros.session() as node:
+        with connect(node, 0.0005, list(ECHOES), joints=False) as links:
+            print("Round trips in lockstep, with the state as an array")
+            round_trips(links, args.turns)
+            require_control(node, links["mfr_node"])
+        with connect(node, 0.0005, ["echo"], joints=True) as links:
+            print("Round trips in lockstep, with a JointState")
+            round_trips(links, args.turns)
+            print("Round trips with a JointState as from a driver, whose age is checked too")
+            round_trips(links, args.turns, lockstep=False)
+            require_control(node, links["mfr_node"])
+        if args.minutes:
+            with connect(node, 0.005, ["echo"], joints=True) as links:
+                deadlines(links, args.minutes, 0.005)
 
 
 if __name__ == "__main__":

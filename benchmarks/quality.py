@@ -4,29 +4,52 @@ Prints the table of docs/comparison.md, which gives the method, from the stored 
 """
 
 import argparse
+from typing import NamedTuple
 
 import numpy as np
-from rivals.cases import CASES
-from rivals.entrants import LAWS
-from rivals.results import COLUMNS, VARIANTS, Result, measure, names, row, store, stored
-from rivals.tuning import Tuning, search_ours, search_rival
+
+from benchmarks.energy.cases import CASES, Case
+from benchmarks.energy.entrants import LAWS, Ours, Rival
+from benchmarks.energy.trials import REPORTED_SEEDS, Trial, trials
+from benchmarks.energy.tuning import Tuning, excesses, search_ours, search_rival
+from benchmarks.rivals.search import store, stored
+from benchmarks.tables import print_table
+
+OURS = "exact"
+# Ours with these keys and a searched window. The manual gives each a sentence and no column.
+VARIANTS = {"taper 1": {"taper": "1"}, "paper's law": {"law": "trapezoid"}}
+COLUMNS = (OURS, *LAWS)
 
 
-def search(key: str, name: str, effort: int, seed: int) -> Tuning:
-    if name in LAWS:
-        return search_rival(CASES[key], name, stored().get(key, {}).get(name), effort, seed)
-    return search_ours(CASES[key], VARIANTS.get(name, {}))
+class Result(NamedTuple):
+    trial: Trial  # on the arm, the median over seeds that the search never saw
+    sensitivity: float
+    noise: float
+    broken: str  # the limits that it breaks
 
 
-def details(key: str, name: str, result: Result) -> str:
-    move, energy, recovery = result.trial
-    keys = "" if name in LAWS else f", with {stored()[key][name]}"
-    broken = f"; fails on {', '.join(result.broken)}" if result.broken else ""
-    return (
-        f"{key}, {name}: move {move:.3f} s, {energy / CASES[key].energy:.1%} of the energy limit, "
-        f"recovery {recovery:.3f} s, Ms {result.sensitivity:.2f}, noise {result.noise:.3g}"
-        f"{keys}{broken}"
-    )
+def names(case: Case) -> list[str]:
+    """Return the entrants that compete on a case."""
+    return [OURS, *VARIANTS, *(name for name in LAWS if case.motor or not LAWS[name].motors_only)]
+
+
+def measure(case: Case, name: str, tuning: Tuning) -> Result:
+    entrant = Rival(case, name, **tuning) if name in LAWS else Ours(case, tuning)
+    sensitivity, noise = entrant.robustness()
+    trial = Trial(*np.median(trials(case, entrant, REPORTED_SEEDS), axis=0))
+    broken = [limit for limit, excess in excesses(case, trial, sensitivity).items() if excess > 0]
+    return Result(trial, sensitivity, noise, f"fails on {' and '.join(broken)}" if broken else "")
+
+
+def row(case: Case, results: dict[str, Result]) -> list[str]:
+    """A cell has the move, the recovery and the noise over ours."""
+
+    def cell(result: Result) -> str:
+        move, _, recovery = result.trial
+        noise = float(f"{result.noise / results[OURS].noise:.2g}")
+        return result.broken or f"{move:.3f} / {round(recovery, 2):g} / {noise:g}"
+
+    return [case.title, *(cell(results[name]) if name in results else "" for name in COLUMNS)]
 
 
 def main() -> None:
@@ -40,18 +63,27 @@ def main() -> None:
     )
     parser.add_argument("--effort", type=int, default=200, help="evaluations per number searched")
     parser.add_argument("--seed", type=int, default=1, help="of the search; above 0")
-    arguments = parser.parse_args()
-    rows = [f"| Plant | {' | '.join(COLUMNS)} |", "|---" * (len(COLUMNS) + 1) + "|"]
+    arguments, rows = parser.parse_args(), []
     for key in arguments.case or CASES:
         case, results = CASES[key], {}
         for name in names(case):
+            tuning = stored("quality").get(key, {}).get(name)
             if arguments.search is not None and name in (arguments.search or [name]):
-                with np.errstate(all="ignore"):  # the search tries loops that diverge
-                    store(key, name, search(key, name, arguments.effort, arguments.seed))
-            results[name] = measure(case, name, stored()[key][name])
-            print(details(key, name, results[name]), flush=True)
+                if name in LAWS:
+                    tuning = search_rival(case, name, tuning, arguments.effort, arguments.seed)
+                else:
+                    tuning = search_ours(case, VARIANTS.get(name, {}))
+                store("quality", key, name, tuning)
+            results[name] = measure(case, name, tuning)
+            (move, energy, recovery), peak, noise, broken = results[name]
+            print(
+                f"{key}, {name}: move {move:.3f} s, {energy / case.energy:.1%} of the energy, "
+                f"recovery {recovery:.3f} s, Ms {peak:.2f}, noise {noise:.3g}",
+                "" if name in LAWS else tuning,
+                broken,
+            )
         rows.append(row(case, results))
-    print("", *rows, sep="\n")
+    print_table(["Plant", *COLUMNS], rows)
 
 
 if __name__ == "__main__":

@@ -12,14 +12,10 @@ import sys
 from collections import Counter
 from random import Random
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
 from benchmarks.faults import LIES, make_lie
-from benchmarks.shafts import Encoder, Shaft
-from mfr_controller.config.design import design
 from mfr_controller.config.load import load_config
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.loop import ControlLoop
+from mfr_controller.simulation.axis import Constants, SimulatedAxis
 
 EPISODE = 500  # steps; each has one lie, and ends with a reset if a fault has latched
 
@@ -34,9 +30,8 @@ def memory() -> tuple[int, int]:
 
 def main(steps: int = 1_000_000, seed: int = 0) -> None:
     config = load_config("servo", {"controller.delay": 0.003, "safety.stop": "hold"})
-    source = BumplessRegulator(design(config), hold=True)
-    supervisor, dt, random = Supervisor(source, config, lambda _: None), config.dt, Random(seed)
-    shaft, encoder = Shaft(10, 50, load=2), Encoder(count=math.tau / 4096, jitter=0.2, seed=seed)
+    supervisor, dt, random = ControlLoop(config).supervisor, config.dt, Random(seed)
+    shaft = SimulatedAxis(Constants(dt=dt, gain=50, damping=10, weight=2, count=math.tau / 4096))
     u, offset, silent, bad, faults = 0.0, 1.0, 0, 0, Counter()
     for k in range(steps):
         now, chance = k * dt, random.random()
@@ -44,15 +39,15 @@ def main(steps: int = 1_000_000, seed: int = 0) -> None:
             if supervisor.fault:
                 faults[supervisor.fault.name] += 1
                 supervisor.reset()
-            supervisor.reference([shaft.q + random.uniform(-20, 20)], now)
+            supervisor.reference([shaft.position + random.uniform(-20, 20)], now)
             lie = make_lie(random.choice(LIES), now + random.uniform(0.1, 0.7), dt, random)
-        y, stamp = lie(now, *encoder.read(shaft, dt)), encoder.stamp(now + offset, dt)
+        y, stamp = lie(now, *shaft.measure()), now + offset + random.uniform(-0.2, 0.2) * dt
         if chance < 1e-4:
             silent = 100  # long enough for the watchdog
         elif chance < 2e-4:
             offset -= 0.5
         elif chance < 2e-3:
-            supervisor.reference([random.choice([math.nan, 1e300, shaft.q])], now)
+            supervisor.reference([random.choice([math.nan, 1e300, shaft.position])], now)
         elif chance < 0.01:
             y = random.choice([(math.nan, math.inf), (1e25, -1e25), (1e300, 0.0)])
         elif chance < 0.02:
@@ -62,7 +57,7 @@ def main(steps: int = 1_000_000, seed: int = 0) -> None:
         command = supervisor.poll(now) if lost else supervisor.sample(y, round(stamp * 1e9), now)
         u = u if command is None else float(command[0])
         bad += not abs(u) <= config.limits.u_max[0]
-        shaft.advance(u, now, dt)
+        shaft.advance(u)
         if k == steps // 10:
             early = memory()
     print(f"{supervisor.counts}\nFaults: {dict(faults)}")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 import os
 import time
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from math import cos, sin
@@ -13,10 +12,9 @@ from typing import Any
 
 import control
 import numpy as np
-import osqp
-from scipy import sparse
-from timing import best_seconds, step_times
 
+from benchmarks.rivals.mpc import Mpc
+from benchmarks.timing import best_seconds, peak_megabytes, step_times
 from mfr_controller import load_controller
 from mfr_controller.analysis.check import check_design
 from mfr_controller.analysis.report import as_data
@@ -33,11 +31,15 @@ def stepper(name: str, overrides: dict[str, Any], count: int, stream: bool = Fal
     dt = load_config(name, overrides).dt
     overrides = {**overrides, "simulation.duration": count * dt, "simulation.noise": 1e-3}
     trace = Simulation(load_config(name, overrides)).run().trace
-    step, states, times = load_controller(name, overrides).step, list(trace.y), trace.t.tolist()
-    if stream:
-        references = list(trace.r)
-        return lambda k: step(states[k], times[k], references[k])
-    return lambda k: step(states[k], times[k])
+    calls = list(zip(trace.y, trace.t.tolist(), *[trace.r] * stream))
+    step = load_controller(name, overrides).step
+    return lambda k: step(*calls[k])
+
+
+def yardstick(count: int) -> dict[str, Step]:
+    K, low, high = np.array([[4.0, -1.0]]), np.array([-50.0]), np.array([50.0])
+    states = list(np.random.default_rng(0).normal(size=(count, 2)))
+    return {"np.clip(-K @ x, lo, hi)": lambda k: np.clip(-K @ states[k], low, high)}
 
 
 def compare(title: str, steps: dict[str, Step], count: int) -> None:
@@ -56,11 +58,8 @@ def compare(title: str, steps: dict[str, Step], count: int) -> None:
 
 
 def small_plant(count: int = 40_000) -> None:
-    K, low, high = np.array([[4.0, -1.0]]), np.array([-50.0]), np.array([50.0])
-    states = list(np.random.default_rng(0).normal(size=(count, 2)))
     limited = {"controller.u_max": 50.0}
-    steps = {
-        "np.clip(-K @ x, lo, hi)": lambda k: np.clip(-K @ states[k], low, high),
+    steps = yardstick(count) | {
         "exact": stepper("unstable_lti", limited, count),
         "trapezoid": stepper("unstable_lti", {**limited, "controller.law": "trapezoid"}, count),
     }
@@ -81,56 +80,38 @@ def follower(overrides: dict[str, Any], reference: Callable[[float], tuple], cou
 
 
 def following(count: int = 10_000) -> None:
-    K, low, high = np.array([[4.0, -1.0]]), np.array([-50.0]), np.array([50.0])
-    states = list(np.random.default_rng(0).normal(size=(count, 2)))
     cases = {
         "at a setpoint": ({}, lambda t: () if t else ([0.1],)),
         "the same, given at each step": ({}, lambda t: ([0.1],)),
+        "at a setpoint, with adapt": ({"controller.adapt": True}, lambda t: () if t else ([0.1],)),
         "a planned move": ({"controller.move_time": 3.0}, lambda t: () if t else ([1.0],)),
         "a sine with two derivatives": ({}, lambda t: ([sin(t)], [[cos(t)], [-sin(t)]])),
         "a sine as a bare stream": ({"controller.stream": True}, lambda t: ([sin(t)],)),
         "a sine as setpoint steps": ({}, lambda t: ([sin(t)],)),
     }
-    steps = {"np.clip(-K @ x, lo, hi)": lambda k: np.clip(-K @ states[k], low, high)}
-    steps |= {name: follower(*case, count) for name, case in cases.items()}
+    steps = yardstick(count) | {name: follower(*case, count) for name, case in cases.items()}
     compare("A step of the servo while it follows, N = 2000", steps, count)
 
 
-def mpc_stepper(count: int) -> Step:
-    """Return a warm-started MPC on the quadrotor, with scaled states and the same horizon."""
-    config = load_config(
-        "quadrotor", {"simulation.duration": count * 0.02, "simulation.noise": 1e-3}
-    )
-    A, B, _ = SampledModel(config.model, config.dt).step()
-    (n, m), N = B.shape, config.steps
-    P = control.dare(A, B, np.eye(n), np.eye(m))[0]
-    cost = sparse.block_diag([sparse.eye(N * n), P, sparse.eye(N * m)], "csc")
-    dynamics = sparse.hstack([
-        sparse.kron(sparse.eye(N + 1, k=-1), A) - sparse.eye((N + 1) * n),
-        sparse.kron(sparse.eye(N + 1, N, k=-1), B),
-    ])  # fmt: skip
-    rows = sparse.vstack([dynamics, sparse.eye(N * m, cost.shape[0], k=(N + 1) * n)], "csc")
-    rows.eliminate_zeros()
-    high = np.r_[np.zeros((N + 1) * n), np.tile(config.limits.u_max, N)]
-    low, solver = -high, osqp.OSQP()
-    # Checking every 5 iterations, not every 25, lets a warm start stop as soon as it may.
-    solver.setup(cost, np.zeros(cost.shape[0]), rows, low, high, verbose=False, check_termination=5)
+def mpc_steppers(count: int) -> dict[str, Step]:
+    """Return the rivals' MPC on the states of the quadrotor's run, with the same horizon."""
+    config = load_config("quadrotor")
+    (A, B, _), N = SampledModel(config.model, config.dt).step(), config.steps
+    (n, m), random, peak = B.shape, np.random.default_rng(0), config.limits.u_max.min()
+    lazy, eager = (Mpc((A, B), np.eye(n), np.eye(m), 0.0, peak, N) for _ in range(2))
     x, states = np.r_[-1, 0.5, -0.5, np.zeros(n - 3)], []
-    random = np.random.default_rng(0)
-
-    def step(k: int) -> np.ndarray:
-        low[:n] = high[:n] = -states[k]
-        solver.update(l=low, u=high)
-        return solver.solve(raise_error=True).x[-N * m :][:m]
-
-    for k in range(count):
+    load, planned = np.zeros(m), np.zeros((N, m))
+    for _ in range(count):
         states.append(x + 1e-3 * random.normal(size=n))
-        x = A @ x + B @ step(k)
-    return step
+        x = A @ x + B @ lazy.command(load, states[-1], planned)
+    return {
+        "MPC that solves if a limit binds": lambda k: lazy.command(load, states[k], planned),
+        "MPC that always solves": lambda k: eager.command(load, states[k], planned, always=True),
+    }
 
 
 def large_plant(count: int = 3000) -> None:
-    steps = {"exact": stepper("quadrotor", {}, count, stream=True), "OSQP": mpc_stepper(count)}
+    steps = {"exact": stepper("quadrotor", {}, count, stream=True), **mpc_steppers(count)}
     compare("A step with n = 12, m = 4 and N = 100", steps, count)
 
 
@@ -167,14 +148,9 @@ def simulation() -> None:
 
 def designs() -> None:
     configs = {N: load_config("unstable_lti", {"controller.dt": 1 / N}) for N in (2000, 20_000)}
-    seconds = best_seconds({N: partial(design, config) for N, config in configs.items()})
-    memory = {}
-    for N, config in configs.items():
-        tracemalloc.start()
-        design(config)
-        memory[N] = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    print(f"\nA design at N = 2000: {seconds[2000]:.3f} s, {memory[2000] / 1e6:.1f} MB")
+    jobs = {N: partial(design, config) for N, config in configs.items()}
+    seconds, memory = best_seconds(jobs), {N: peak_megabytes(job) for N, job in jobs.items()}
+    print(f"\nA design at N = 2000: {seconds[2000]:.3f} s, {memory[2000]:.1f} MB")
     print(f"  at N = 20000: {seconds[20_000] / seconds[2000]:.1f}× the time, ", end="")
     print(f"{memory[20_000] / memory[2000]:.1f}× the memory")
 

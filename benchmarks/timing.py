@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import tracemalloc
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -33,3 +34,11 @@ def best_seconds(jobs: Mapping[str, Callable[[], object]], rounds: int = 3) -> d
             job()
             best[name] = min(best[name], time.perf_counter() - began)
     return best
+
+
+def peak_megabytes(job: Callable[[], object]) -> float:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6

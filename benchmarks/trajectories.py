@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-import processes
-
-# isort: split
 import numpy as np
 import rclpy
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from benchmarks import ros
+from benchmarks.tables import print_table
 from mfr_controller.config.files import format_sections
-from mfr_controller.nodes.distributions import make_executor
-from mfr_controller.nodes.topics import HEAR_ALL
+from mfr_controller.simulation.axis import Constants, SimulatedAxis
 
 DT = 0.002
 
@@ -87,73 +86,46 @@ def send(space: str, port: str, joints: int, points: int) -> None:
 class Driver:
     """Plays the joints, and times the answer to each state."""
 
-    def __init__(self, space: str, joints: int) -> None:
-        self.node, self._executor = rclpy.create_node("driver", namespace=space), make_executor()
-        self._executor.add_node(self.node)
-        self._states = self.node.create_publisher(JointState, "joint_states", 10)
-        self.node.create_subscription(Float64MultiArray, "commands", self._hear, HEAR_ALL)
-        self.node.create_subscription(String, "journal", self._note, 10)
+    def __init__(self, node: Any, peer: ros.Peer, joints: int) -> None:
+        self._peer, self.journal = peer, []
+        node.create_subscription(String, f"{peer.space}/journal", self.journal.append, 10)
         self._message = JointState(name=[f"j{i}" for i in range(joints)])
-        self._q, self._v, self._count = np.zeros(joints), np.zeros(joints), 0
-        self._u: Any = None
-        self.begun = False
+        self._axes = SimulatedAxis(Constants(dt=DT, gain=50, damping=10), inertia=np.ones(joints))
 
     def exchange(self, patience: float = 30.0) -> float:
         """Return the seconds until the answer, and use up the rest of the period."""
-        message, self._u = self._message, None
-        self._count += 1
-        message.position, message.velocity = self._q.tolist(), self._v.tolist()
-        stamp = message.header.stamp
-        stamp.sec, stamp.nanosec = divmod(round(self._count * DT * 1e9), 10**9)
-        began = time.perf_counter()
-        self._states.publish(message)
-        while self._u is None and time.perf_counter() - began < patience:
-            self._executor.spin_once(timeout_sec=0.05)
-        took = time.perf_counter() - began
-        if self._u is not None:
-            decay, top = np.exp(-10 * DT), 5 * self._u
-            self._q += top * DT + (self._v - top) * (1 - decay) / 10
-            self._v = top + (self._v - top) * decay
-        time.sleep(max(DT - took, 0.0))
+        message, axes, due = self._message, self._axes, time.monotonic() + DT
+        message.position, message.velocity = axes.position.tolist(), axes.speed.tolist()
+        took = self._peer.exchange(ros.stamped(message, axes.t), patience)
+        axes.advance(np.array(self._peer.answer.data) if self._peer.answer else 0.0)
+        self._peer.wait_until(due)
         return took
 
-    def _hear(self, message: Any) -> None:
-        self._u = np.array(message.data)
 
-    def _note(self, _: Any) -> None:
-        self.begun = True
-
-
-def measure(joints: int, points: int, ports: list[str], file: Path) -> None:
-    space = f"/trajectories_{time.monotonic_ns()}"
+def measure(node: Any, joints: int, points: int, file: Path) -> Iterator[list[object]]:
     file.write_text(format_sections({"/**": parameters(joints)}), encoding="utf-8")
-    with processes.running(processes.MFR_NODE, space, "--params-file", str(file)):
-        driver = Driver(space, joints)
+    with ros.Peer(node, ros.MFR_NODE, "--params-file", str(file)) as peer:
+        driver, pipe = Driver(node, peer, joints), subprocess.PIPE
         while driver.exchange(0.2) >= 0.2:
             pass
-        for port in ports:
-            command = [sys.executable, __file__, "--send", space, port, str(joints), str(points)]
-            command += ["--domain", os.environ["ROS_DOMAIN_ID"]]
-            pipe = subprocess.PIPE
+        for port in ["topic", "action"] if find_spec("control_msgs") else ["topic"]:
+            command = [sys.executable, "-m", __spec__.name, "--send", peer.space, port]
+            command += [str(joints), str(points)]
             with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as sender:
-                assert sender.stdin and sender.stdout
                 plain = float(sender.stdout.readline())
                 idle = [driver.exchange() for _ in range(1500)][500:]
-                driver.begun, began, taking = False, time.perf_counter(), []
+                driver.journal.clear()
+                began, taking = time.perf_counter(), []
                 print(file=sender.stdin, flush=True)
-                while not driver.begun and time.perf_counter() - began < 40:
+                while not driver.journal and time.perf_counter() - began < 40:
                     taking.append(driver.exchange())
-                took = f"{time.perf_counter() - began:.2f} s" if driver.begun else "never"
+                took = f"{time.perf_counter() - began:.2f}" if driver.journal else "never"
                 print(file=sender.stdin, flush=True)
             figures = [
-                " / ".join(f"{value * 1e3:5.2f}" for value in np.quantile(times, [0.5, 0.99, 1]))
+                " / ".join(f"{value * 1e3:.2f}" for value in np.quantile(times, [0.5, 0.99, 1]))
                 for times in (idle, taking)
             ]
-            note = f"  (rclpy alone reads it in {plain:.2f} s)" * bool(plain)
-            print(
-                f"{joints:6} {points:7} {port:7} {figures[0]:>24} {figures[1]:>24} {took:>8}{note}"
-            )
-        driver.node.destroy_node()
+            yield [joints, points, port, *figures, took, f"{plain:.2f}" * bool(plain)]
 
 
 def main() -> None:
@@ -161,20 +133,17 @@ def main() -> None:
     parser.add_argument("--points", type=int, nargs="+", default=[1000, 100_000])
     parser.add_argument("--joints", type=int, nargs="+", default=[1, 7])
     parser.add_argument("--send", nargs=4, help=argparse.SUPPRESS)
-    parser.add_argument("--domain", type=int, help=argparse.SUPPRESS)
     args = parser.parse_args()
-    rclpy.init(args=[], domain_id=args.domain)
     if args.send:
+        rclpy.init(args=[])
         send(*args.send[:2], *map(int, args.send[2:]))
-    else:
-        ports = ["topic", "action"] if find_spec("control_msgs") else ["topic"]
-        print("Milliseconds from a state to its command at 500 Hz: median / 99 % / longest")
-        print(f"joints  points {'port':7} {'before':>24} {'while it is taken':>24} {'begins':>8}")
-        with tempfile.TemporaryDirectory() as folder:
-            for joints in args.joints:
-                for points in args.points:
-                    measure(joints, points, ports, Path(folder) / "joints.yaml")
-    rclpy.shutdown()
+        rclpy.shutdown()
+        return
+    print("Milliseconds from a state to its command at 500 Hz: median / 99 % / longest")
+    titles = ["Joints", "Points", "Port", "Before", "While taken", "Begins, s", "rclpy reads it, s"]
+    with tempfile.TemporaryDirectory() as folder, ros.session() as node:
+        cases, file = product(args.joints, args.points), Path(folder) / "joints.yaml"
+        print_table(titles, (row for case in cases for row in measure(node, *case, file)))
 
 
 if __name__ == "__main__":

@@ -1,20 +1,21 @@
 """A joint with a payload, friction, gravity and an encoder, closed through the public interface.
 
-The tests of controller.adapt and benchmarks/payloads.py both use it.
+The tests of controller.adapt use it, and payload_figures.py prints its figures for the manual.
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mfr_controller.analysis.metrics import move_time, settling_time
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.control.regulator import Regulator
+from mfr_controller.simulation.axis import Constants, SimulatedAxis
 
-SUBSTEPS = 4
+SUBSTEPS, COUNT, NOISE = 4, math.tau / 4096, 0.002
 SMOOTH = {"controller.smooth": True}
 FASTEST = {**SMOOTH, "controller.move_time": 0}
 
@@ -33,8 +34,23 @@ class Joint:
     step: float  # the size of a typical move
     late: int = 0  # whole steps from a sample to its command
     known_friction: float = 1.0  # the share of the friction that the model states
-    counts: int = 4096  # 0 for a perfect encoder
     keys: dict = field(default_factory=dict)
+
+    def constants(self):
+        gain = abs(self.b)
+        return Constants(
+            dt=self.dt,
+            substeps=SUBSTEPS,
+            gain=gain,
+            sign=self.b / gain,
+            damping=self.a,
+            delay=self.late * self.dt,
+            friction=self.friction / gain,
+            weight=self.gravity / gain,
+            arm=True,
+            count=COUNT,
+            velocity="differenced",
+        )
 
     def values(self):
         observed = "model.measured" in self.keys
@@ -78,33 +94,21 @@ def designed(values):
     return _DESIGNS[key]
 
 
-def run(joint, duration, reference, inertia=1.0, *, keys=None, load=None, noise=None, powered=None):
-    """`reference`, `noise`, `powered` and maybe `inertia` are functions of t; `load` of t, q, v."""
+def run(joint, duration, reference, inertia=1.0, *, keys=None, load=None, noisy=None, powered=None):
+    """`reference`, `noisy`, `powered` and maybe `inertia` are functions of t; `load` of t, q, v."""
     regulator = Regulator(designed({**joint.values(), **(keys or {})}))
-    sensors, dt, h = len(regulator.design.measured), joint.dt, joint.dt / SUBSTEPS
-    times = np.arange(round(duration / dt)) * dt
-    errors = np.random.default_rng(0).standard_normal(len(times)).tolist()
-    q = v = last = 0.0
-    on_the_way, rows = deque([0.0] * joint.late), []
-    for t, error in zip(times.tolist(), errors):
-        seen = q + error * noise(t) if noise else q
-        if joint.counts:
-            seen = round(seen * joint.counts / math.tau) * math.tau / joint.counts
+    axis, sensors = SimulatedAxis(quiet := joint.constants()), len(regulator.design.measured)
+    axis.push = load and (lambda *state: load(*state) / quiet.gain)
+    times = np.arange(round(duration / joint.dt)) * joint.dt
+    rough, rows = replace(quiet, noise=NOISE), []
+    for t in times.tolist():
+        axis.t, axis.constants = t, rough if noisy and noisy(t) else quiet
+        axis.inertia = inertia(t) if callable(inertia) else inertia
         regulator.aim([[reference(t)]], t, t)
-        u = regulator.propose(
-            np.array([seen, (seen - last) / dt if joint.counts else v][:sensors]), t
-        )
+        u = regulator.propose(np.array(axis.measure()[:sensors]), t)
         regulator.apply(u)
-        last = seen
-        rows.append((q, u[0], regulator.estimates().get("inertia", [1.0])[0]))
-        on_the_way.append(float(u[0]))
-        drive = joint.b * on_the_way.popleft() * (powered(t) if powered else 1.0)
-        theta = inertia(t) if callable(inertia) else inertia
-        for _ in range(SUBSTEPS):
-            force = drive - joint.a * v - joint.gravity * math.cos(q)
-            free = v + h * (force + (load(t, q, v) if load else 0.0)) / theta
-            after = math.copysign(max(abs(free) - h * joint.friction / theta, 0.0), free)
-            q, v = q + h * (v + after) / 2, after
+        rows.append((axis.position, u[0], regulator.estimates().get("inertia", [1.0])[0]))
+        axis.advance(float(u[0]) * (powered(t) if powered else 1.0))
     return Run(times, *np.array(rows).T)
 
 
@@ -122,11 +126,8 @@ def moves(joint, inertia, goals=None, *, windows=5, **options):
 
 
 def _times(joint, angles, goals):
-    times = []
-    for before, goal, q in zip((0.0, *goals), goals, np.split(angles, len(goals) + 1)[1:]):
-        last = np.flatnonzero(abs(q - goal) > 0.02 * abs(goal - before))[-1] + 1
-        times.append(math.inf if last > 0.9 * len(q) else last * joint.dt / joint.window)
-    return times
+    moved = zip(np.split(angles, len(goals) + 1)[1:], (0.0, *goals), goals)
+    return [move_time(*move, joint.dt) / joint.window for move in moved]
 
 
 def wall(at, stiffness):
@@ -148,7 +149,7 @@ def hardships(joint):
 
     return {
         "at rest": {"reference": still},
-        "noise": {"reference": there_and_back, "noise": lambda t: 0.002},
+        "noise": {"reference": there_and_back, "noisy": lambda t: True},
         **{f"load at {f}/T": shaken(f) for f in (0.3, 0.5, 0.7, 1, 1.5, 3, 6, 12)},
         **{f"moving, load at {f}/T": shaken(f, there_and_back) for f in (0.5, 1, 3)},
         "blocked": {"reference": there_and_back, "load": wall(0.0, rigid)},
@@ -172,7 +173,7 @@ def endure(joint, hardship, inertia=1.0, keys=None):
     before = {
         "reference": staircase([joint.step, 0.0], 2 * T),
         "load": lambda t, q, v: 0.0,
-        "noise": lambda t: 0.0,
+        "noisy": lambda t: False,
         "powered": lambda t: True,
     }
 
@@ -207,8 +208,9 @@ def swap_at_rest(joint, before, after, windows=20, **options):
         load=load,
         **options,
     )
-    last = result.t[abs(result.q) > 4 * math.tau / 4096][-1]
-    return math.inf if last > at + 0.8 * windows * T else max(last - at, 0.0) / T, result
+    since = result.t >= at
+    time = settling_time(result.t[since], abs(result.q[since]), 4 * COUNT)
+    return math.inf if time is None or time > 0.8 * windows * T else time / T, result
 
 
 def fastest_time(joint, inertia, distance):
@@ -235,7 +237,7 @@ def fast_moves(joint, inertias, goals, keys):
     for i, (before, goal) in enumerate(zip((0.0, *goals), goals)):
         q = result.q[round((i + 1) * period / joint.dt) : round((i + 1.6) * period / joint.dt)]
         error = (q - goal) / (goal - before)
-        time = (np.flatnonzero(abs(error) > 0.02)[-1] + 1) * joint.dt
+        time = move_time(q, before, goal, joint.dt)
         best = fastest_time(joint, inertias[i], abs(goal - before))
         figures.append((time, time / best, max(error.max(), 0.0)))
     return np.array(figures).T
@@ -267,7 +269,7 @@ def mujoco_moves(inertia, keys, goals=(0.5, -0.2, 0.4), windows=5):
     angles, last = [], 0.0
     for k in range(round(windows * T / dt) * (len(goals) + 1)):
         angles.append(data.qpos[0])
-        seen = round(data.qpos[0] * 4096 / math.tau) * math.tau / 4096
+        seen = round(data.qpos[0] / COUNT) * COUNT
         regulator.aim([[reference(k * dt)]], k * dt, k * dt)
         u = regulator.propose(np.array([seen, (seen - last) / dt]), k * dt)
         regulator.apply(u)

@@ -1,1 +1,1 @@
-"""The joints, the rivals and the scoring of benchmarks/comparison.py."""
+"""The parts of `comparison`: the joints, the entrants and their scores."""

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from mfr_controller.arrays import Array
+from benchmarks.rivals.search import MOST_SENSITIVITY
+from mfr_controller.analysis.margins import robustness
+from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.config.design import design
 from mfr_controller.config.load import Config, load_config, make_config
 from mfr_controller.errors import MfrError
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.plant.model import LinearModel
+from mfr_controller.plant.sampling import SampledModel
+from mfr_controller.runtime.loop import ControlLoop
+from mfr_controller.simulation.axis import SimulatedAxis
 from mfr_controller.tuning.request import Request
 from mfr_controller.tuning.simulated import tune_plant
 
-from .plant import EMPTY, LOADED, SEARCHED_GOALS, Joint, Run, Shafts, run, settling_times
-from .rivals import angles, joint_response
-from .search import MOST_SENSITIVITY
+from .plant import EMPTY, LOADED, SEARCHED_GOALS, Control, Joint, Run, move_times, run
 
 TRAVEL = 3.2  # rad either way, which mfr tune may use
 USER_KEYS = {
@@ -33,7 +36,7 @@ def by_hand(joint: Joint, window: float) -> Config:
     return make_config({
         "model.A": [[0, 1], [0, -joint.damping]],
         "model.B": [[0], [joint.gain]],
-        "model.friction": joint.friction / joint.gain,
+        "model.friction": joint.friction,
         "controller.window": window,
         "controller.dt": joint.dt,
         "controller.delay": 1.5 * joint.dt,  # a differenced velocity is half a step old
@@ -43,65 +46,35 @@ def by_hand(joint: Joint, window: float) -> Config:
     })  # fmt: skip
 
 
-class _EmptyJoint:
-    def __init__(self, joint: Joint) -> None:
-        self._shafts = Shafts(joint, np.array([EMPTY]))
-        self.advance = self._shafts.advance
-
-    def measure(self) -> tuple[float, float]:
-        q, v = self._shafts.measure()
-        return q.item(), v.item()
-
-
 def by_tune(joint: Joint, folder: Path) -> Config:
     """Return the file that mfr tune writes for the empty joint."""
-    request = Request(joint.u_max, TRAVEL)
-    outcome = tune_plant(_EmptyJoint(joint), joint.dt, folder / "joint.yaml", request, plot=False)
+    request, axis = Request(joint.u_max, TRAVEL), SimulatedAxis(joint)
+    outcome = tune_plant(axis, joint.dt, folder / "joint.yaml", request, plot=False)
     if not outcome.file:
         raise SystemExit(f"mfr tune wrote no file: {outcome.summary}")
     return load_config(outcome.file)
 
 
-class Node:
-    """A file as mfr_node runs it, with the sensor checks."""
+def _control(config: Config) -> Control:
+    loop, steps = ControlLoop(config, warn=print), count()
 
-    def __init__(self, config: Config) -> None:
-        source = BumplessRegulator(design(config), hold=config.safety.hold)
-        self._supervisor, self._config = Supervisor(source, config, print), config
-        self._t = self._goal = 0.0
+    def control(q: float, v: float, goal: float) -> float:
+        y = [(q, v)[i] for i in config.signals.measured]
+        return loop.step(y, next(steps) * loop.dt, [goal]).command.item()
 
-    def __call__(self, q: Array, v: Array, goal: float) -> Array:
-        supervisor, signals = self._supervisor, self._config.signals
-        if goal != self._goal:
-            supervisor.reference([goal], self._t)
-        self._t, self._goal = self._t + signals.dt, goal
-        y = [(q.item(), v.item())[i] for i in signals.measured]
-        supervisor.sample(y, round(self._t * 1e9), self._t)
-        return supervisor.command * signals.scale
+    return control
 
 
-def run_file(joint: Joint, config: Config, loads: Array, goals: tuple[float, ...]) -> Run:
+def run_file(joint: Joint, config: Config, loads: tuple, goals: tuple[float, ...]) -> Run:
     """Run the joint under each load, from a fresh start."""
-    runs = [run(joint, Node(config), load[None], goals) for load in loads]
+    runs = [run(joint, _control(config), load, goals) for load in loads]
     return Run(*(np.concatenate(parts, axis=2) for parts in zip(*runs)))
 
 
 def peak_sensitivity(joint: Joint, config: Config) -> float:
     """Return Ms on the true empty joint, as for the rivals. `adapt` keeps that loop under load."""
-    made, z = design(config), np.exp(1j * angles(600))
-
-    def response(taps: Array) -> Array:
-        return np.einsum("kj,jab->kab", z[:, None] ** -np.arange(len(taps)), taps)
-
-    law = response(made.law.taps(0.0))[:, 0]
-    sensed = np.array([1 + 0 * z, (1 - 1 / z) / joint.dt]).T[:, config.signals.measured]
-    on_position, on_command = law[:, :-1], law[:, -1]
-    if made.observer is not None:
-        seen = response(made.observer.taps(0.0))
-        on_command = on_command + np.einsum("ka,ka->k", on_position, seen[:, :, -1])
-        on_position = np.einsum("ka,kab->kb", on_position, seen[:, :, :-1])
-    loop = (on_position * sensed).sum(axis=1) / (1 - on_command) * joint_response(joint, 1.0, z)
-    return float(abs(1 / (1 - loop)).max())
+    plant = SampledModel(LinearModel(*joint.linear(EMPTY[0]), joint.dt), joint.dt)
+    return robustness(ClosedLoop(design(config), 0.0, plant)).margins.peak_sensitivity
 
 
 def best_window(joint: Joint) -> float:
@@ -111,8 +84,8 @@ def best_window(joint: Joint) -> float:
         try:
             config = by_hand(joint, window := round(steps * joint.dt, 6))
             if peak_sensitivity(joint, config) <= MOST_SENSITIVITY:
-                made = run_file(joint, config, np.array([EMPTY, LOADED]), SEARCHED_GOALS)
-                times[window] = settling_times(joint, made, SEARCHED_GOALS)[1:].mean()
+                made = run_file(joint, config, (EMPTY, LOADED), SEARCHED_GOALS)
+                times[window] = move_times(joint, made, SEARCHED_GOALS).mean()
         except MfrError:  # too short for the design
             continue
     return max(window for window, time in times.items() if time <= 1.02 * min(times.values()))

@@ -1,1 +1,1 @@
-"""The arms of benchmarks/arms.py, and the controllers that ours is set beside."""
+"""The parts of `arms`: the arms, and the controllers that ours is set beside."""

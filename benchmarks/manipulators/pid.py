@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import mujoco
 import numpy as np
 from scipy.linalg import eigh
 
-from manipulators import rig
-from manipulators.rig import DT, Case
+from benchmarks.manipulators import rig
+from benchmarks.manipulators.rig import DT, Case
+from benchmarks.rivals import feedback, transfer
+from benchmarks.rivals.search import minimise
+from benchmarks.rivals.transfer import Ratio
 from mfr_controller.arrays import Array
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
@@ -20,38 +25,32 @@ _BACK = np.exp(-2j * np.pi * np.arange(1, _SAMPLES // 2 + 1) / _SAMPLES)  # 1/z
 _FADE = 1e-4 ** (1 / _SAMPLES)
 _FADED_BACK = _FADE * np.append(1, _BACK)
 _FADING = _FADE ** np.arange(len(rig.TIMES))[:, None]
-
-
-def _plant(back: Array) -> Array:
-    """Return the response of q̈ = u, with u held and a sample late, at these values of 1/z."""
-    return DT**2 / 2 * back**2 * (1 + back) / (1 - back) ** 2
+_PLANT = Ratio(DT**2 / 2 * np.array([0, 0, 1, 1]), np.array([1, -2, 1]))  # q̈ = u, a sample late
 
 
 @dataclass(frozen=True)
 class Gains:
-    """a = p e + i ∫e + d ė / (1 + lag·s)
+    """The PID of a = p e + i ∫e + d ė / (1 + lag·s).
 
     A joint PID adds `inertias`·a to the inverse dynamics of the reference. Computed torque, which
     has none, passes r̈ + a through the inverse dynamics of the measured state.
     """
 
-    p: float
-    i: float
-    d: float
-    lag: float
-    inertias: tuple[float, ...] = ()
+    pid: tuple[float, float, float]
+    pole: float
+    inertias: tuple[float, ...]
 
-    def response(self, back: Array = _BACK) -> Array:
-        keep, speed = self.lag / (self.lag + DT), (1 - back) / DT
-        return self.p + self.i / speed + self.d * speed * (1 - keep) / (1 - keep * back)
+    @classmethod
+    def of(cls, tuning: Sequence[float]) -> Gains:
+        p, i, d, lag, *inertias = tuning
+        return cls((p, i, d), lag / (lag + DT), tuple(inertias))
+
+    @cached_property
+    def law(self) -> Ratio:
+        return transfer.pid(self.pid, self.pole, DT)
 
     def stable(self, gain: float) -> bool:
-        keep, add, mul = self.lag / (self.lag + DT), np.polyadd, np.convolve
-        change, lagging = [1, -1], [1, -keep]
-        numerator = add(self.p * mul(change, lagging), self.i * DT * mul([1, 0], lagging))
-        numerator = add(numerator, self.d / DT * (1 - keep) * mul(change, change))
-        poles = mul(mul(change, lagging), [1, -2, 1, 0])
-        return bool(abs(np.roots(add(poles, gain * DT**2 / 2 * mul(numerator, [1, 1])))).max() < 1)
+        return abs(np.roots(self.law.closed(Ratio(gain * _PLANT.top, _PLANT.bottom)))).max() < 1
 
 
 class Pid:
@@ -59,30 +58,28 @@ class Pid:
 
     def __init__(self, case: Case, gains: Gains) -> None:
         self._case, self._gains, self._robot = case, gains, make_config(case.values()).robot
-        self._integral = self._slope = np.zeros(len(case.joints))
+        self._law = feedback.pid(gains.pid, gains.pole, 0.0, DT, np.eye(2))
+        self._inner = np.zeros((len(case.joints), 3))
 
     def __call__(self, x: Array, t: float) -> Array:
         gains, robot, reference = self._gains, self._robot, self._case.reference
         q, v, acting = x[::2], x[1::2], reference(t + 1.5 * DT)
-        error, slope = reference(t)[0] - q, reference(t - DT / 2)[1] - v
-        self._slope = self._slope + (slope - self._slope) * DT / (gains.lag + DT)
-        integral = self._integral + DT * error
-        a = gains.p * error + gains.i * integral + gains.d * self._slope
+        e = np.column_stack((q - reference(t)[0], v - reference(t - DT / 2)[1]))
+        a = self._law.command(self._inner, e)[:, 0]
+        before, self._inner = self._inner, self._law.advance(self._inner, e, a[:, None])
         if gains.inertias:
-            q, v, a, feedback = *acting, gains.inertias * a
+            q, v, a, extra = *acting, gains.inertias * a
         else:
-            q, v, a, feedback = q + 1.5 * DT * v, v + 2 * DT * acting[2], acting[2] + a, 0.0
-        wanted = robot.inertia(q) @ a + robot.bias(q, v) + robot.damping * v + feedback
+            q, v, a, extra = q + 1.5 * DT * v, v + 2 * DT * acting[2], acting[2] + a, 0.0
+        wanted = robot.inertia(q) @ a + robot.bias(q, v) + robot.damping * v + extra
         effort = np.clip(wanted, -robot.effort, robot.effort)
-        self._integral = np.where((wanted - effort) * error > 0, self._integral, integral)
+        winding = (effort - wanted) * e[:, 0] > 0
+        self._inner[winding, 0] = before[winding, 0]
         return effort
 
 
-def our_response(case: Case, *, smooth: bool) -> Array:
-    """Return −u/q of one joint under our law, with the velocity differenced."""
-    taps = design(make_config(case.values(smooth=smooth))).law.taps(0.0)[:, 0]
-    q, v, u = (np.polyval(taps[::-1, k], _BACK) for k in (0, 1, 2 * len(case.joints)))
-    return -(q + v * (1 - _BACK) / DT) / (1 - u)
+def our_law(case: Case, *, smooth: bool) -> Ratio:
+    return transfer.exact(design(make_config(case.values(smooth=smooth))))
 
 
 class LinearArm:
@@ -108,16 +105,16 @@ class LinearArm:
                     mujoco.mj_mulM(model, data, row, unit)
         self._loads = np.fft.rfft(loads * _FADING, _SAMPLES, axis=0)
 
-    def robustness(self, response: Array, inertias: tuple[float, ...] = ()) -> tuple[float, Array]:
+    def robustness(self, law: Ratio, inertias: tuple[float, ...] = ()) -> tuple[float, Array]:
         """Return Ms, broken at one joint at a time, and each joint's RMS effort per unit of noise.
 
         Both are on the model, and the worst of the three poses.
         """
-        peaks, noises = [], []
+        peaks, noises, response = [], [], law.at(_BACK)
         for M in self.inertias:
             J = np.diag(inertias) if inertias else M
             gains, V = eigh(J, M)  # S = M V diag(S_mode) Vᵀ
-            modes = 1 / (1 + np.outer(response * _plant(_BACK), gains))
+            modes = 1 / (1 + np.outer(response * _PLANT.at(_BACK), gains))
             peaks.append(abs(modes @ (M @ V * V).T).max())
             efforts = response[:, None] * modes  # from noise to effort: J V diag(these) Vᵀ M
             power = (efforts.conj().T @ efforts).real / len(response) * (V.T @ M @ M @ V)
@@ -131,38 +128,28 @@ class LinearArm:
         every = [*factors, *(f for M in self.inertias for f in eigh(J, M)[0] if gains.inertias), 1]
         if not (gains.stable(min(every)) and gains.stable(max(every))):
             return None
-        plant = _plant(_FADED_BACK)
-        modes = plant[:, None] / (1 + np.outer(gains.response(_FADED_BACK) * plant, factors))
+        plant = _PLANT.at(_FADED_BACK)
+        modes = plant[:, None] / (1 + np.outer(gains.law.at(_FADED_BACK) * plant, factors))
         spectrum = (self._loads @ V * modes) @ V.T
         return np.fft.irfft(spectrum, axis=0)[: len(rig.TIMES)] / _FADING
 
 
-def search(case: Case, *, per_joint: bool) -> Gains:
+def search(case: Case, *, per_joint: bool, effort: int = 600) -> list[float]:
     """Minimise the product of the three errors, within the Ms and the noise of our smooth law."""
-    import cma
-
     arm = LinearArm(case)
-    most_peak, most_noise = arm.robustness(our_response(case, smooth=True))
+    most_peak, most_noise = arm.robustness(our_law(case, smooth=True))
     first = [2000.0, 30_000.0, 60.0, 0.002]
     if per_joint:
         first += (1 / np.diag(np.linalg.inv(arm.inertias[1]))).tolist()
 
-    def gains_of(logs: Array) -> Gains:
-        p, i, d, lag, *inertias = (float(f"{value:.5g}") for value in first * np.exp(logs))
-        return Gains(p, i, d, lag, tuple(inertias))
-
     def cost(logs: Array) -> float:
-        gains = gains_of(logs)
+        gains = Gains.of(first * np.exp(logs))
         if (errors := arm.errors(gains)) is None:
             return 1e3 + float(logs @ logs)
-        peak, noise = arm.robustness(gains.response(), gains.inertias)
+        peak, noise = arm.robustness(gains.law, gains.inertias)
         beyond = np.log([peak / most_peak, *(noise / most_noise)]).clip(0).sum()
         return float(np.log(rig.figures(errors)).sum() + 30 * beyond)
 
-    runs = []
-    for seed in (1, 2):
-        options = {"seed": seed, "maxfevals": 600 * len(first), "tolfun": 1e-3, "verbose": -9}
-        runs.append(
-            cma.CMAEvolutionStrategy([0.0] * len(first), 0.4, options).optimize(cost).result
-        )
-    return gains_of(min(runs, key=lambda run: run.fbest).xbest)
+    guess, options = np.zeros(len(first)), {"tolfun": 1e-3, "bounds": [-20, 20]}
+    best = minimise(partial(map, cost), guess, [0.4] * 2, effort * len(first), **options)
+    return [float(f"{value:.5g}") for value in first * np.exp(best)]

@@ -1,1 +1,1 @@
-"""The parts of quality.py: the plants, the rival laws, their trials and their tuning."""
+"""Each rival, its profiles and the search for its tuning. Every benchmark takes them from here."""

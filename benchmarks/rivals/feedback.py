@@ -1,6 +1,7 @@
 """The linear rivals. Each acts on the plant's departure e from a profile."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,8 @@ _ANGLES = math.pi * np.concatenate((np.geomspace(1e-4, 0.1, 150), np.linspace(0.
 class Feedback:
     """v = C ξ + D e and ξ⁺ = A ξ + B e + W w, where w is what the limit leaves of v.
 
-    A law learns of a clipped command through w, which is its anti-windup.
+    A law learns of a clipped command through w, which is its anti-windup. The matrices and the
+    signals may have a first axis for copies that run side by side.
     """
 
     A: Array
@@ -26,12 +28,12 @@ class Feedback:
     C: Array
     D: Array
 
-    def command(self, inner: Array, e: Array, planned: Array) -> Array:
+    def command(self, inner: Array, e: Array, planned: Array | None = None) -> Array:
         """Return v. `planned` has the feedforward from this step on."""
-        return self.C.dot(inner) + self.D.dot(e)
+        return (self.C @ inner[..., None] + self.D @ e[..., None])[..., 0]
 
     def advance(self, inner: Array, e: Array, w: Array) -> Array:
-        return self.A.dot(inner) + self.B.dot(e) + self.W.dot(w)
+        return (self.A @ inner[..., None] + self.B @ e[..., None] + self.W @ w[..., None])[..., 0]
 
     def robustness(self, model: Model) -> tuple[float, float]:
         """Return Ms, the worst over the inputs, and the command's RMS under unit sensor noise.
@@ -54,13 +56,38 @@ class Feedback:
         return float(sensitivity), noise
 
 
+@dataclass(frozen=True, eq=False)
+class _Pid(Feedback):
+    rate: float  # Δt i
+    clamp: float
+    zone: float
+
+    def advance(self, inner: Array, e: Array, w: Array) -> Array:
+        inner = super().advance(inner, e, w)
+        integral, y = inner[..., 0], inner[..., 2]
+        integral = integral - self.rate * y * (abs(y) >= self.zone)
+        inner[..., 0] = np.minimum(np.maximum(integral, -self.clamp), self.clamp)
+        return inner
+
+
+def side_by_side(laws: Sequence[Feedback]) -> Feedback:
+    return type(laws[0])(*map(np.array, zip(*(vars(law).values() for law in laws))))
+
+
 def pid(
-    gains: tuple[float, float, float], pole: float, tracking: float, dt: float, rows: Array
+    gains: tuple[float, float, float],
+    pole: float,
+    tracking: float,
+    dt: float,
+    rows: Array,
+    clamp: float = math.inf,
+    zone: float = math.inf,
 ) -> Feedback:
     """Return v = −p y − I − d s, with I⁺ = I + Δt i y − tracking (w − v).
 
     The first of `rows` picks y from e. s is its rate behind a low-pass with this pole. A second
-    row picks that rate, which otherwise is the difference quotient of y.
+    row picks that rate, which otherwise is the difference quotient of y. I stays within `clamp`,
+    and takes in y only within `zone`.
     """
     (p, i, d), y = gains, rows[0]
     # ξ = [I, the last s, the last y], and s = on_inner ξ + on_error e
@@ -69,25 +96,27 @@ def pid(
     C, D = -np.eye(3)[0] - d * on_inner, -p * y - d * on_error
     A = np.array([np.eye(3)[0] + tracking * C, on_inner, np.zeros(3)])
     B = np.array([dt * i * y + tracking * D, on_error, y])
-    return Feedback(A, B, -tracking * np.eye(3, 1), C[None], D[None])
+    return _Pid(A, B, -tracking * np.eye(3, 1), C[None], D[None], dt * i, clamp, zone)
 
 
 def adrc(
-    gain: float, bandwidth: float, damping: float, observer: float, dt: float, y: Array
+    gain: float, speed: float, damping: float, observer: float, dt: float, y: Array, late=False
 ) -> Feedback:
     """Return the linear ADRC of ÿ = gain·w + f, where the row `y` picks y from e.
 
     An observer with three poles at −`observer` estimates x̂ = [y, ẏ, f] from the newest sample, and
-    v = −(ω² ŷ + 2 ζ ω dŷ/dt + f̂) / gain. ξ is the observer's prediction.
+    v = −(ω² ŷ + 2 ζ ω dŷ/dt + f̂) / gain, with ω = `speed`. ξ is the observer's prediction. If the
+    commands act a step `late`, ξ ends with the last one, and v acts on the prediction.
     """
-    A = np.array([[1, dt, dt**2 / 2], [0, 1, dt], [0, 0, 1]])
+    A, B = np.array([[1, dt, dt**2 / 2], [0, 1, dt], [0, 0, 1]]), gain * np.c_[[dt**2 / 2, dt, 0]]
     z = math.exp(-observer * dt)
     L = np.array([[1 - z**3], [1.5 * (1 - z) ** 2 * (1 + z) / dt], [(1 - z) ** 3 / dt**2]])
     kept, read = np.eye(3) - L @ np.eye(1, 3), L * y
-    K = np.array([[bandwidth**2, 2 * damping * bandwidth, 1]]) / gain
-    return Feedback(
-        A @ kept, A @ read, gain * np.array([[dt**2 / 2], [dt], [0]]), -K @ kept, -K @ read
-    )
+    K = np.array([[speed**2, 2 * damping * speed, 1]]) / gain
+    if not late:
+        return Feedback(A @ kept, A @ read, B, -K @ kept, -K @ read)
+    kept, read, rows = np.hstack((A @ kept, B)), A @ read, np.eye(4, 3)
+    return Feedback(rows @ kept, rows @ read, np.eye(4)[:, 3:], -K @ kept, -K @ read)
 
 
 def integral_lqr(

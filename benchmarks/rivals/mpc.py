@@ -20,7 +20,9 @@ class Mpc(Feedback):
     constraint binds, and the law is then linear. z is e, followed by the past values of a.
     """
 
-    def __init__(self, model: Model, Q: Array, R: Array, alpha: float, peak: float) -> None:
+    def __init__(
+        self, model: Model, Q: Array, R: Array, alpha: float, peak: float, horizon: int = HORIZON
+    ) -> None:
         (A, B), n = model, len(Q)
         (size, m), past = B.shape, len(A) - n
         K, self._curvature = lqr_gain(model, np.pad(Q, (0, past)), R)
@@ -36,17 +38,18 @@ class Mpc(Feedback):
         super().__init__(ahead[:, n:], ahead[:, :n], W, law[:, n:], law[:, :n])
 
         free = [-K]
-        for _ in range(HORIZON - 1):
+        for _ in range(horizon - 1):
             free.append(free[-1] @ (A - B @ K))
-        self._free = np.vstack(free) @ state - np.tile(self._load, (HORIZON, 1))
+        self._free = np.vstack(free) @ state - np.tile(self._load, (horizon, 1))
         self._response = np.vstack((np.eye(m), np.vstack(free[:-1]) @ B))  # of a to the first c
-        self._peak, self._solver = peak, None
+        self._peak, self._horizon, self._solver = peak, horizon, None
 
-    def command(self, inner: Array, e: Array, planned: Array) -> Array:
+    def command(self, inner: Array, e: Array, planned: Array, always: bool = False) -> Array:
+        """Return v. The solver runs only if a constraint binds, or else `always`."""
         m = planned.shape[1]
         v = self._free.dot(np.concatenate((e, inner)))
-        total = v + planned[:HORIZON].ravel()
-        if not abs(total).max() > self._peak:
+        total = v + planned[: self._horizon].ravel()
+        if not (always or abs(total).max() > self._peak):
             return v[:m]
         return v[:m] + self._peak * self._correction(total / self._peak)[:m]
 
@@ -57,7 +60,7 @@ class Mpc(Feedback):
             effect = np.zeros((count, count))
             for j in range(0, count, m):
                 effect[j:, j : j + m] = self._response[: count - j]
-            cost = np.kron(np.eye(HORIZON), self._curvature / np.trace(self._curvature))
+            cost = np.kron(np.eye(self._horizon), self._curvature / np.trace(self._curvature))
             self._solver = osqp.OSQP()
             self._solver.setup(
                 sparse.csc_matrix(np.triu(cost)),
@@ -69,6 +72,7 @@ class Mpc(Feedback):
                 eps_rel=1e-5,
                 max_iter=500,
                 adaptive_rho_interval=25,  # by count and not by the clock, so that runs repeat
+                check_termination=5,  # so that a warm start stops as soon as it may
                 verbose=False,
             )
         self._solver.update(l=-1 - total, u=1 - total)

@@ -1,4 +1,4 @@
-"""The motion profiles that the rivals track. Each is the model's input for a move to zero."""
+"""The motion profiles that the rivals track."""
 
 from collections.abc import Sequence
 
@@ -19,14 +19,24 @@ def least_energy(models: Sequence[Model], start: Array) -> Array:
     return inputs.reshape(len(models), -1)
 
 
-def trapezoid(model: Model, distance: float, steps: float, up: float, down: float) -> Array:
-    """Return the inputs that move a servo, with no delay, along a trapezoid of velocity.
+def trapezoid(t: Array, distance: float, top: Array, up: Array, down: Array) -> tuple[Array, Array]:
+    """Return the position and the velocity, under a top speed and a rate for each ramp."""
+    peak = np.minimum(top, np.sqrt(2 * distance / (1 / up + 1 / down)))
+    cruise = distance / peak - peak / 2 * (1 / up + 1 / down)
+    rising, level = np.clip(t, 0, peak / up), np.clip(t - peak / up, 0, cruise)
+    falling = np.clip(t - peak / up - cruise, 0, peak / down)
+    q = up * rising**2 / 2 + peak * (level + falling) - down * falling**2 / 2
+    v = up * rising - down * falling
+    return q, np.where(v > 1e-9, v, 0.0)
+
+
+def trapezoid_inputs(model: Model, distance: float, steps: float, up: float, down: float) -> Array:
+    """Return the inputs that move a servo, with no delay, along a trapezoid.
 
     It accelerates for the share `up` of the steps, and brakes for the share `down`.
     """
-    A, B = model
-    s = np.arange(np.ceil(steps) + 1) / steps
-    velocity = np.minimum(s / up, (1 - s) / down).clip(0, 1)
+    (A, B), s, peak = model, np.arange(np.ceil(steps) + 1) / steps, min(1, 1 / (up + down))
+    velocity = trapezoid(s, peak * (1 - peak * (up + down) / 2), 1.0, 1 / up, 1 / down)[1]
     inputs = (velocity[1:] - A[1, 1] * velocity[:-1]) / B[1, 0]
     travel = A[0, 1] * velocity.sum() + B[0, 0] * inputs.sum()
     return (distance / travel * inputs)[:, None]

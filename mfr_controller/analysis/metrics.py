@@ -17,12 +17,18 @@ BAND = 0.02  # of a move
 _WATCHED = 0.9  # the share of a run in which a move can be seen to settle
 
 
-def settling_time(t: Array, error: Array, band: float) -> float | None:
-    """Return the time from t[0] after which the error stays within the band, if it comes to."""
+def settling_time(t: Array, error: Array, band: float, *, between: bool = False) -> float | None:
+    """Return the time from t[0] after which the error stays within the band, if it comes to.
+
+    It is the time of a sample, or with `between` that at which the line between two enters.
+    """
     outside = np.flatnonzero(~(error <= band))
     if not len(outside):
         return 0.0
-    return None if outside[-1] + 1 == len(t) else round(float(t[outside[-1] + 1] - t[0]), 12)
+    if (k := outside[-1] + 1) == len(t):
+        return None
+    entry = np.interp(band, error[[k, k - 1]], t[[k, k - 1]]) if between else t[k]
+    return round(float(entry - t[0]), 12)
 
 
 def move_time(course: ArrayLike, start: float, goal: float, dt: float) -> float:

@@ -14,14 +14,14 @@ PAGE = PAGES["docs/identify.md"]
 @pytest.mark.parametrize(
     ("script", "flags", "row"),
     [
-        ("benchmarks/identify.py", ["--rows", "30000"], "\n| 30000 |"),
-        ("benchmarks/oversized_logs.py", ["--only", "3000 columns.csv"], "3000 columns.csv | 2 |"),
+        ("benchmarks.identify", ["--rows", "30000"], "\n| 30000 |"),
+        ("benchmarks.oversized_logs", ["--only", "3000 columns.csv"], "3000 columns.csv | 2 |"),
     ],
 )
 def test_the_benchmarks_run(script, flags, row):
     """Their exit status judges times, so only their output is checked."""
-    assert f"`python {script}`" in PAGE
-    command = [sys.executable, script, *flags]
+    assert f"`python -m {script}`" in PAGE
+    command = [sys.executable, "-m", script, *flags]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert row in done.stdout, done.stderr
 

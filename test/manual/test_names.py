@@ -60,7 +60,7 @@ def check_names(words):
             assert (ROOT / "mfr_controller" / word).exists(), word
     if match := re.match(r"mfr ([a-z]+)", text):
         assert given <= flags(match[1]), text
-    if match := re.match(r"python (?:-m )?benchmarks[./](\w+)", text):
+    if match := re.match(r"python -m benchmarks\.(\w+)", text):
         source = (ROOT / "benchmarks" / f"{match[1]}.py").read_text("utf-8")
         assert all(f'"{flag}"' in source for flag in given), text
     if match := re.match(r"ros2 launch mfr_controller (\S+\.py)", text):

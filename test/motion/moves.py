@@ -3,6 +3,8 @@
 import numpy as np
 from loops import trace
 
+from mfr_controller.analysis.metrics import settling_time
+
 DT, T = 0.002, 0.3
 
 
@@ -37,9 +39,9 @@ def move(plant, reference, duration, changes=None):
 
 def arrival(run, state=0, column=0, within=1e-8):
     """Return the time from which the state stays at its last reference."""
-    away = np.flatnonzero(abs(run.x[:, state] - run.r[-1, column]) > within)
-    assert away[-1] + 1 < len(run.t), "it never arrives"
-    return run.t[away[-1] + 1]
+    time = settling_time(run.t, abs(run.x[:, state] - run.r[-1, column]), within)
+    assert time is not None, "it never arrives"
+    return time
 
 
 def overshoot(run):

@@ -6,6 +6,7 @@ from runtime.rig import JOINT, WHEEL, Rig
 
 from mfr_controller import InputError
 from mfr_controller.runtime.faults import Fault
+from mfr_controller.simulation.axis import Constants, SimulatedAxis
 
 HOLD = {"safety.stop": "hold", "safety.timeout": 0.2}
 
@@ -182,23 +183,16 @@ def test_hold_is_refused_for_a_law_that_estimates_no_load():
 
 def hunting(changes, goal):
     """Return the swing and the error of a joint with stiction and a 4096-count encoder."""
-    rig, count, last = Rig(JOINT, changes), 2 * np.pi / 4096, [0.0]
+    rig, encoder = Rig(JOINT, changes), {"count": 2 * np.pi / 4096, "velocity": "differenced"}
+    joint = Constants(dt=0.02, gain=30, damping=6, friction=0.4, stiction=1.75, **encoder)
+    axis = SimulatedAxis(joint)
 
     def sticky():
-        q, v, u = *rig.x, rig.u[0]
-        for _ in range(20):
-            if v or abs(u) > 0.7:
-                sign = np.sign(v or u)
-                v = max(sign * (v + 1e-3 * (30 * (u - 0.4 * sign) - 6 * v)), 0) * sign
-                q += 1e-3 * v
-        return np.array([q, v])
-
-    def encoder(x):
-        before, last[0] = last[0], round(x[0] / count) * count
-        return np.array([last[0], (last[0] - before) / 0.02])
+        axis.advance(rig.u.item())
+        return np.array(axis.sensed)
 
     rig.aim(goal)
-    positions = rig.run(16, plant=sticky, sensor=encoder)[-400:, 0]
+    positions = rig.run(16, plant=sticky, sensor=lambda _: np.array(axis.measure()))[-400:, 0]
     assert not rig.supervisor.fault
     return np.ptp(positions), abs(positions - goal).max()
 

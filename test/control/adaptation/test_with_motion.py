@@ -9,6 +9,7 @@ from loops import SERVO, configure
 from payload_rig import FASTEST, JOINTS, SMOOTH
 
 from mfr_controller import DesignError
+from mfr_controller.analysis.metrics import settling_time
 from mfr_controller.config.design import design
 from mfr_controller.simulation.simulate import Simulation
 
@@ -31,7 +32,7 @@ def loaded(inertia, a=2, b=30):
 
 
 def arrival(trace, goal, band=1e-3):
-    return trace.t[np.flatnonzero(abs(trace.x[:, 0] - goal) > band * goal)[-1] + 1]
+    return settling_time(trace.t, abs(trace.x[:, 0] - goal), band * goal)
 
 
 @pytest.mark.parametrize("step", [1, 5, 20, 80])

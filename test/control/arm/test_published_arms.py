@@ -7,22 +7,7 @@ import pytest
 from loops import trace
 from robots import values
 
-from benchmarks.manipulators import rig
-from mfr_controller import build_controller
 from mfr_controller.config.load import make_config
-
-
-@pytest.mark.parametrize("name", rig.CASES)
-def test_an_unknown_payload_is_carried_precisely_and_learnt_in_mujoco(name):
-    case = rig.CASES[name]
-    controller = build_controller(None, case.values(adapt=True))
-
-    def control(x, t):
-        reference, *derivatives = case.reference(t)
-        return controller.step(x, t, reference, derivatives)
-
-    assert (np.array(rig.figures(rig.run(case, control))) < [8, 1, 0.25]).all()
-    assert controller._regulator.chain.learner.mass == pytest.approx(case.payload, rel=0.15)
 
 
 @pytest.mark.parametrize("name", ["kinova", "panda", "so101", "ur10_robot", "xarm7", "z1"])

@@ -8,7 +8,6 @@ import pytest
 from loops import SERVO, configure, trace, worst_from, zoh
 from numpy.testing import assert_allclose
 
-from benchmarks import loads
 from mfr_controller import DesignError, build_controller
 from mfr_controller.analysis.check import check_design
 from mfr_controller.config.design import design
@@ -218,34 +217,6 @@ def test_a_servo_dips_less_under_a_load_and_keeps_its_margins(damping, window, d
     margins = check_design(configure(servo, SMOOTH), quick=True).margins
     assert margins.peak_sensitivity < 1.8 and margins.phase > 35
     assert margins.gain_low < 0.25 and margins.gain_high > 4
-
-
-@pytest.mark.parametrize("servo", loads.SERVOS[:3], ids=lambda servo: servo.name)
-def test_the_dip_is_below_that_of_a_searched_pid_and_of_the_plain_kernel(servo):
-    ours, plain = (servo.figures(servo.exact(smooth)) for smooth in (True, False))
-    pid = servo.figures(servo.pid(loads.stored_tunings()[servo.name]["PID"]))
-    assert loads.on_equal_terms(pid, ours), "run benchmarks/loads.py --search"
-    assert ours.dip < pid.dip and ours.dip < 0.8 * plain.dip and ours.noise < plain.noise
-
-
-def test_the_benchmarks_dip_and_noise_are_those_of_the_running_controller():
-    servo = loads.SERVOS[1]  # one step of delay
-    values, expected = dict(servo.values), servo.figures(servo.exact(True))
-    system = values.pop("model.A"), values.pop("model.B")
-    Ad, Bd = zoh(*system, servo.dt)
-
-    def respond(load, glitch):
-        controller = build_controller(system, values | SMOOTH)
-        x, seen, rows = np.zeros(2), 0.0, [(0.0, 0.0)]
-        for k in range(3 * servo.steps):
-            position = x[0] + glitch * (k == 5)
-            u = controller.step([position, (position - seen) / servo.dt], k * servo.dt, [0])
-            x, seen = Ad @ x + Bd[:, 0] * (rows[-1][1] + load), position
-            rows.append((x[0], u[0]))
-        return np.transpose(rows)
-
-    assert abs(respond(1, 0)[0]).max() == pytest.approx(expected.dip, rel=1e-6)
-    assert np.linalg.norm(respond(0, 1)[1]) == pytest.approx(expected.noise, rel=1e-3)
 
 
 def test_the_designs_memory_grows_in_step_with_the_window():

@@ -1,4 +1,4 @@
-"""The rivals of benchmarks/quality.py are the laws that they claim to be."""
+"""The rivals are the laws that they claim to be."""
 
 from pathlib import Path
 
@@ -9,13 +9,15 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, solve_discrete_are
 from scipy.optimize import minimize
 
+from benchmarks.energy.cases import CASES
+from benchmarks.energy.entrants import LAWS, Rival, profile_size
+from benchmarks.energy.trials import linear_recovery, run_linear
+from benchmarks.energy.tuning import search_rival
+from benchmarks.quality import COLUMNS, measure, names, row
 from benchmarks.rivals import feedback, profiles
-from benchmarks.rivals.cases import CASES, MOST_SENSITIVITY
-from benchmarks.rivals.entrants import LAWS, Rival, profile_size
 from benchmarks.rivals.mpc import HORIZON, Mpc
-from benchmarks.rivals.results import COLUMNS, measure, names, row, stored
-from benchmarks.rivals.trials import linear_recovery, run_linear, settling_time
-from benchmarks.rivals.tuning import search_rival
+from benchmarks.rivals.search import MOST_SENSITIVITY, graded_time, stored
+from benchmarks.tables import line
 
 QUBE, DELAYED = CASES["qube"], CASES["arm"]
 DT, Q, R = 0.004, np.diag([10.0, 0.01]), np.eye(1)
@@ -101,13 +103,13 @@ def test_the_profiles_take_the_energies_of_their_closed_forms():
     mass = control.ss(np.eye(2, k=1), [[0], [1]], np.eye(2), 0).sample(1 / 300)
     model, start = (mass.A, mass.B), np.array([-1.0, 0.0])
     cheapest = profiles.least_energy([model] * 300, start)
-    thirds = profiles.trapezoid(model, 1.0, 300, 1 / 3, 1 / 3)
+    thirds = profiles.trapezoid_inputs(model, 1.0, 300, 1 / 3, 1 / 3)
     assert [np.mean(cheapest**2), np.mean(thirds**2)] == pytest.approx([12, 13.5], rel=1e-4)
 
 
 @pytest.mark.parametrize(("key", "name"), RIVALS)
 def test_a_stored_rival_follows_its_profile_and_keeps_the_limit_on_ms(key, name):
-    case, tuning = CASES[key], stored()[key][name]
+    case, tuning = CASES[key], stored("quality")[key][name]
     rival, (A, B), n = Rival(case, name, **tuning), case.models[0], len(case.start)
     z = np.exp(1j * np.geomspace(1e-5, np.pi, 1000))
     loop = as_system(rival.feedback) * control.ss(A, B, np.eye(n, len(A)), 0, DT)
@@ -130,9 +132,9 @@ def test_the_noise_is_the_h2_norm_from_the_sensors_to_the_command():
 def test_a_move_has_settled_only_when_it_stays_in_the_band():
     error = np.zeros(100)
     error[:10], error[40] = 1.0, 0.2
-    assert settling_time(error, 0.1, 0.01) == pytest.approx(0.405)
+    assert graded_time(error, 0.1, 0.01) == pytest.approx(0.405)
     error[95] = 0.2
-    assert settling_time(error, 0.1, 0.01) > 1.0
+    assert graded_time(error, 0.1, 0.01) > 1.0
 
 
 def test_a_short_search_improves_on_its_guess():
@@ -144,7 +146,7 @@ def test_a_short_search_improves_on_its_guess():
 
 @pytest.mark.parametrize("key", ["qube", "dc_motor", "aircraft"])
 def test_the_stored_tunings_give_the_manuals_row(key):
-    case, tunings = CASES[key], stored()[key]
+    case, tunings = CASES[key], stored("quality")[key]
     results = {name: measure(case, name, tunings[name]) for name in COLUMNS if name in tunings}
     page = Path(__file__).parents[2] / "docs" / "comparison.md"
-    assert row(case, results) in page.read_text(encoding="utf-8").splitlines()
+    assert line(row(case, results)) in page.read_text(encoding="utf-8").splitlines()

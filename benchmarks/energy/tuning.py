@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from benchmarks.rivals.search import MOST_SENSITIVITY, minimise
 from mfr_controller.arrays import Array
 from mfr_controller.errors import MfrError
 
-from .cases import MOST_SENSITIVITY, Case
+from .cases import Case
 from .entrants import LAWS, Ours, Rival, profile_size
 from .trials import SEARCHED_SEEDS, Trial, linear_move, linear_recovery, trials
 
@@ -69,23 +70,16 @@ def search_rival(case: Case, name: str, before: Tuning | None, effort: int, seed
     def on_move(z: Array) -> float:
         return judge(z, gains, lambda rival: [Trial(*linear_move(case, rival), 0.0)])
 
+    def best(function: Callable[[Array], float], guess: Array) -> Array:
+        return minimise(partial(map, function), guess, [0.3], effort * len(guess), seed)
+
     if case.mujoco:
-        found = _minimise(both, np.concatenate((profile, gains)), effort, seed)
+        found = best(both, np.concatenate((profile, gains)))
         profile, gains = found[:split], found[split:]
     else:
-        gains = _minimise(on_load, gains, effort, seed)
-        profile = _minimise(on_move, profile, effort, seed) if split > 1 else _length(case, on_move)
+        gains = best(on_load, gains)
+        profile = best(on_move, profile) if split > 1 else _length(case, on_move)
     return {"profile": profile.tolist(), "gains": gains.tolist()}
-
-
-def _minimise(function: Callable[[Array], float], guess: Array, effort: int, seed: int) -> Array:
-    """Run CMA-ES. The result has the digits that are stored, and is no worse than the guess."""
-    import cma
-
-    options = {"seed": seed, "bounds": [-4, 4], "maxfevals": effort * len(guess), "verbose": -9}
-    strategy = cma.CMAEvolutionStrategy(guess, 0.3, options | {"tolfun": 1e-7})
-    best = strategy.optimize(lambda z: function(np.round(z, 4))).result.xbest
-    return min(guess, np.round(best, 4), key=function)
 
 
 def _length(case: Case, function: Callable[[Array], float]) -> Array:

@@ -1,22 +1,15 @@
-"""The tables of docs/payloads.md: what controller.adapt learns, what it must not, and its cost.
+"""Prints the tables of docs/payloads.md: what controller.adapt learns, and what it must not.
 
-Name the tables to print only those: moves, fast, hardships, swaps, mujoco, cost.
+They are the tests' own runs, on every joint. Name the tables to print only those.
 """
 
 import sys
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
-
 import payload_rig as rig
 from payload_rig import FASTEST, JOINTS, SMOOTH
-
-from mfr_controller import build_controller
 
 OFF = {"controller.adapt": False}
 INERTIAS = (1 / 3, 1, 2.5, 5)
@@ -79,25 +72,8 @@ def mujoco() -> Rows:
         yield title, *(first_and_later(rig.mujoco_moves(each, keys)[0]) for each in INERTIAS)
 
 
-def cost() -> Rows:
-    """The CPU time of a step in Python at a setpoint, in µs."""
-    yield "N", "Without", "With `adapt`", "Added"
-    for steps in (100, 500, 2000):
-        keys = {"controller.window": steps * 0.001, "controller.dt": 0.001}
-        keys |= {"controller.track": ["x1"], "controller.u_max": 10}
-        servo, times = ([[0, 1], [0, -2]], [0, 80]), []
-        for adapt in (False, True):
-            controller, x = build_controller(servo, keys | {"controller.adapt": adapt}), np.zeros(2)
-            for k in range(2 * steps + 5000):
-                if k == 2 * steps:
-                    began = time.process_time()
-                controller.step(x, k * 0.001)
-            times.append((time.process_time() - began) / 5000 * 1e6)
-        yield str(steps), *(f"{each:.0f}" for each in (*times, times[1] - times[0]))
-
-
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (moves, fast, hardships, swaps, mujoco, cost)}
+    tables = {table.__name__: table for table in (moves, fast, hardships, swaps, mujoco)}
     for name in sys.argv[1:] or tables:
         if name not in tables:
             sys.exit(f"There is no table {name}. Choose from {', '.join(tables)}.")

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from benchmarks.rivals import feedback, profiles
+from benchmarks.rivals.mpc import HORIZON, Mpc
 from mfr_controller.analysis import margins
 from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.arrays import Array
@@ -17,12 +19,9 @@ from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.plant.scaling import reach
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.loop import ControlLoop
 
-from . import feedback, profiles
 from .cases import Case
-from .mpc import HORIZON, Mpc
 
 # From a step's number and its sample of the state, or None if that is lost, to the command.
 Control = Callable[[int, Array | None], Array]
@@ -39,17 +38,10 @@ class Ours:
         self._design = design(self._config)
 
     def start(self, moving: bool) -> Control:
-        case, dt = self._case, self._config.dt
-        supervisor = Supervisor(BumplessRegulator(self._design), self._config, lambda _: None)
+        case, loop = self._case, ControlLoop(self._config, self._design)
         origin = np.array(case.start) * (moving and case.is_step)  # a step begins at zero
-        supervisor.reference((-origin[case.track]).tolist(), 0.0)
-
-        def control(k: int, x: Array | None) -> Array:
-            if x is not None:
-                supervisor.sample((x - origin).tolist(), round((k + 1) * dt * 1e9), k * dt)
-            return supervisor.command
-
-        return control
+        loop.offer(-origin[case.track])
+        return lambda k, x: loop.step(None if x is None else x - origin, k * loop.dt).command
 
     def robustness(self) -> tuple[float, float]:
         """Return Ms and the noise, as `Feedback.robustness` does."""
@@ -102,7 +94,7 @@ def _plan(case: Case, name: str, z: Array) -> tuple[Array, Array]:
     steps = np.clip(case.config.steps * 2 ** z[0], 8, len(models) / 2)
     if uses_trapezoid(case, name):
         undelayed = SampledModel(case.config.model, case.config.dt).step()[:2]
-        inputs = profiles.trapezoid(undelayed, -case.start[0], steps, *expit(z[1:3] - 1))
+        inputs = profiles.trapezoid_inputs(undelayed, -case.start[0], steps, *expit(z[1:3] - 1))
         inputs = np.pad(inputs, ((0, len(case.first_state) - n), (0, 0)))
     else:
         inputs = profiles.least_energy(models[: round(steps)], case.first_state)

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.rivals.profiles import Model, least_energy
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config, load_values, make_config
 from mfr_controller.plant.sampling import SampledModel
 
-from .profiles import Model, least_energy
-
-MOST_SENSITIVITY = 2.0  # which gives gain margins of 2/3 and 2, and a phase margin of 29°
 # The limits and the load, as multiples of the move of least energy in the nominal time.
 ENERGY_FACTOR, PEAK_FACTOR, LOAD_FACTOR = 1.5, 2.0, 0.25
 RUN = 4  # nominal times

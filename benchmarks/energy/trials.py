@@ -1,6 +1,5 @@
 """What one tuned controller does on one case: a move, a load, and its margins."""
 
-import math
 import runpy
 from collections.abc import Sequence
 from functools import cache
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.rivals.search import graded_time
 from mfr_controller.arrays import Array
 
 from .cases import Case
@@ -25,18 +25,6 @@ class Trial(NamedTuple):
     move: float  # until the error is within the band for good
     energy: float  # of the move
     recovery: float  # from the load, into the same band
-
-
-def settling_time(error: Array, band: float, dt: float) -> float:
-    """Return when the error enters the band for good. It must stay for the run's last tenth."""
-    tail = error[-(len(error) // 10) :].max()
-    if not tail <= band:
-        return len(error) * dt * (1 + math.log10(min(1e12, tail / band)) / 4)
-    outside = np.flatnonzero(error > band)
-    if not outside.size:
-        return 0.0
-    k = outside[-1]
-    return float(k + (error[k] - band) / (error[k] - error[k + 1])) * dt
 
 
 def trials(case: Case, entrant: Ours | Rival, seeds: Sequence[int]) -> list[Trial]:
@@ -70,7 +58,7 @@ def run_linear(case: Case, control: Control, x: Array, load: float) -> tuple[Arr
 
 def _linear_time(case: Case, errors: Array) -> float:
     size = np.linalg.norm(np.take(case.start, case.judged))
-    return settling_time(np.linalg.norm(errors, axis=1) / size, BAND, case.config.dt)
+    return graded_time(np.linalg.norm(errors, axis=1) / size, BAND, case.config.dt)
 
 
 def _on_arm(case: Case, control: Control, seed: int) -> Trial:
@@ -84,7 +72,7 @@ def _on_arm(case: Case, control: Control, seed: int) -> Trial:
         arm.advance(u, ARM_LOAD * (k >= samples))
     moved, loaded = abs(1 + angles / case.start[0]).reshape(2, -1)
     energy = float((inputs[:samples] ** 2).sum() * dt)
-    return Trial(settling_time(moved, ARM_BAND, dt), energy, settling_time(loaded, ARM_BAND, dt))
+    return Trial(graded_time(moved, ARM_BAND, dt), energy, graded_time(loaded, ARM_BAND, dt))
 
 
 @cache

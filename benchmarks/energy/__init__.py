@@ -1,0 +1,1 @@
+"""The parts of `quality`: moves under a limit on input energy."""
