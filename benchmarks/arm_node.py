@@ -21,7 +21,7 @@ from std_msgs.msg import Float64MultiArray
 
 from benchmarks import ros
 from benchmarks.manipulators import rig
-from mfr_controller.config.files import format_sections
+from mfr_controller.config.writer import format_sections
 from mfr_controller.nodes.topics import RELIABLE
 
 CASE, DT = rig.CASES["Panda"], rig.DT

@@ -22,7 +22,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from benchmarks import ros
 from benchmarks.tables import print_table
-from mfr_controller.config.files import format_sections
+from mfr_controller.config.writer import format_sections
 from mfr_controller.simulation.axis import Constants, SimulatedAxis
 
 DT = 0.002

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from mfr_controller.identification.motor.fit import Motor
     from mfr_controller.logs.recording import Recording
 
+_TURNS = {"deg": 360.0, "degrees": 360.0, "°": 360.0, "rev": 1.0, "rotations": 1.0, "turns": 1.0}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -136,7 +138,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("Two of --out, --plot and --csv name one file. Give each its own.")
     if args.out:
-        from mfr_controller.tuning.parameter_file import check_new
+        from mfr_controller.config.writer import check_new
 
         check_new(args.out)
     for path in outputs:
@@ -178,7 +180,8 @@ def _fit(recording: Recording) -> tuple[Motor | Linear, list[str]]:
             states, inputs = ([quoted(c.name) for c in x] for x in (roles.states, roles.inputs))
             linear = fit_linear(recording.runs, states, inputs)
             return linear, list(linear.warnings)
-        motor = fit_motor(recording.runs, has_velocity=roles.velocity is not None)
+        turn = _TURNS.get(roles.position.unit.lower() if roles.position else "", math.tau)
+        motor = fit_motor(recording.runs, roles.velocity is not None, turn)
         return motor, list(motor.fit.warnings)
 
 
@@ -217,17 +220,26 @@ def _write_parameters(
     warnings: list[str],
 ) -> dict[str, Any]:
     """Write the file, add to `warnings` what it assumes, and return the design check's finding."""
+    from mfr_controller.config.writer import write_new
     from mfr_controller.identification.motor.fit import Motor
-    from mfr_controller.tuning.parameter_file import render_best, unit_warning, write_new
-    from mfr_controller.tuning.proposal import propose_linear, propose_motor
+    from mfr_controller.tuning.parameter_file import render
+    from mfr_controller.tuning.proposal import checked, propose_linear, propose_motor
 
     if isinstance(result, Motor):
-        proposal = propose_motor(result, recording, args.window)
+        values, remarks = propose_motor(result, recording, args.window)
     else:
-        proposal = propose_linear(result, recording, args.window)
-    text, passed, verdict = render_best(proposal, recording, lines, warnings)
-    write_new(args.out, text)
-    for remark in filter(None, [*proposal.remarks, unit_warning(proposal, recording)]):
+        values, remarks = propose_linear(result, recording, args.window)
+    values, passed, verdict = checked(values)
+    paragraphs = [
+        f"Written by mfr identify from {', '.join(path.name for path in recording.paths)}.",
+        "\n".join(lines),
+        *warnings,
+        *remarks,
+        "Numbers are in the log's own units, with time in seconds. The limits are from its range: "
+        "set what the hardware allows. Match the names of the states to your driver's.",
+    ]
+    write_new(args.out, render(values, paragraphs))
+    for remark in remarks:
         warnings.append(remark)
         print(f"warning: {remark}", file=sys.stderr)
     return {"passed": passed, "verdict": verdict}

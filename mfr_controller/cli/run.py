@@ -47,8 +47,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _run_nodes(configs: list[Config], files: list[Path], record: Path | None) -> None:
     from mfr_controller.cli.processes import Processes
-    from mfr_controller.config.files import Sections, format_sections
+    from mfr_controller.config.files import Sections
     from mfr_controller.config.load import values_for_simulation
+    from mfr_controller.config.writer import format_sections
     from mfr_controller.nodes.recorder.settings import RECORDED, deep_commands
 
     # A namespace of its own keeps a simulation away from any robot on the same network.

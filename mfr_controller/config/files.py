@@ -1,8 +1,6 @@
-"""Parameter files: finding them, reading them as people save them, writing them as ROS needs."""
+"""Parameter files: finding them, and reading them as people save them."""
 
 import codecs
-import json
-import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -141,35 +139,6 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
     return anchor_urdf(overrides)
 
 
-def ros_value(value: Any) -> Any:
-    """Return the same value in a form that ROS takes: no nested lists, and no mixed ones."""
-    if not isinstance(value, list | tuple):
-        huge = isinstance(value, int) and abs(value) >= 2**63
-        return str(value) if huge else value
-    kinds = {type(item) for item in value}
-    if kinds in ({str}, {bool}):
-        return list(value)
-    if kinds <= {int, float}:
-        return [float(item) for item in value]
-    if kinds <= {list, tuple}:
-        return "; ".join(", ".join(map(str, row)) for row in value)
-    return ", ".join(map(str, value))
-
-
-def format_sections(sections: Mapping[str, Mapping[str, Any]]) -> str:
-    """Write a parameter file that both ROS and `parse_sections` read."""
-    lines = []
-    for name, values in sections.items():
-        entries = [
-            f"    {json.dumps(key)}: {_format(ros_value(value))}"
-            for key, value in values.items()
-            if value is not None and value != []
-        ]
-        if entries:
-            lines += [f"{json.dumps(name)}:", "  ros__parameters:", *entries]
-    return "\n".join(lines) + "\n"
-
-
 def _our_sections(sections: Sections) -> tuple[list[str], list[str]]:
     """Return the names of the sections for every node, and of those for ours alone."""
     shared = [name for name in sections if _last(name) in ("*", "**")]
@@ -197,14 +166,6 @@ def _names_node(section: str, node: str) -> bool:
         else:
             matched = {n + 1 for n in matched if n < len(parts) and word in ("*", parts[n])}
     return len(parts) in matched
-
-
-def _format(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_format, value))}]"
-    if isinstance(value, float) and not math.isfinite(value):
-        return repr(value).replace("inf", ".inf").replace("nan", ".nan")
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _decode(data: bytes) -> str:

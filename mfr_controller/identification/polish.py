@@ -31,6 +31,8 @@ class Problem:
         Typical sizes of the constants and of an initial state.
     lower, upper, free : array
         The bounds of the constants, and a mask of those that may move.
+    detrended : bool
+        Whether the residual has lost its slow part, which is then taken to be at least white.
     """
 
     residual: Callable[[int, Array, Array], Array]
@@ -39,6 +41,7 @@ class Problem:
     lower: Array
     upper: Array
     free: Array
+    detrended: bool = False
 
     def cost(self, constants: Array, starts: Array) -> float:
         """Return the sum of squares, which is infinite for a model that overflows."""
@@ -114,7 +117,7 @@ def _normal_equations(
         H[block] += flat @ flat.T
         gradient[places] += flat @ residual.ravel()
         for output in range(residual.shape[1]):
-            spread[block] += _coloured(J[:, :, output], residual[:, output])
+            spread[block] += _coloured(J[:, :, output], residual[:, output], problem.detrended)
         samples += residual.size
     return H, gradient, spread, samples
 
@@ -137,7 +140,7 @@ def _linearised(
         yield np.r_[free, p + piece * n + np.arange(n)], residual, J
 
 
-def _coloured(J: Array, residual: Array) -> Array:
+def _coloured(J: Array, residual: Array, detrended: bool) -> Array:
     """Return J R Jᵀ, where R is the residual's own tapered autocovariance.
 
     Residuals are usually correlated in time. Standard errors that took them for white noise
@@ -149,6 +152,8 @@ def _coloured(J: Array, residual: Array) -> Array:
     covariance = fft.irfft(np.abs(fft.rfft(residual, size)) ** 2, size)[:lags] / n
     covariance *= 1 - np.arange(lags) / lags
     spectrum = 2 * fft.rfft(covariance, size).real - covariance[0] + _RESOLUTION**2
+    if detrended:
+        spectrum = np.maximum(spectrum, covariance[0])
     return np.array([J @ fft.irfft(fft.rfft(row, size) * spectrum, size)[:n] for row in J])
 
 

@@ -23,6 +23,7 @@ def as_data(result: Motor | Linear, recording: Recording) -> dict[str, Any]:
         errors = dict(fit.standard_errors)
         fits = {"fit_percent": fit.fit_percent, "held_out_fit_percent": fit.held_out_fit_percent}
         undetermined = [name for name, value in found.items() if value is None]
+        found |= {"weight": fit.weight, "level": fit.level, "strokes": result.strokes}
     else:
         found = {**_matrices(result.constants, result.vague), "delay": result.delay}
         errors = {**_matrices(result.errors, result.vague), "delay": result.delay_error}
@@ -76,6 +77,8 @@ def as_lines(result: Motor | Linear, recording: Recording) -> list[str]:
     if isinstance(result, Motor):
         rows += _motor_rows(result, recording)
         fit, held_out = f"{result.fit.fit_percent:.1f} %", result.fit.held_out_fit_percent
+        if result.strokes:
+            fit += f", within {result.strokes} strokes"
         if result.averaging:
             fit += f", on the position differenced over {result.averaging:.3g} s"
     else:
@@ -101,12 +104,12 @@ def _motor_rows(motor: Motor, recording: Recording) -> list[tuple[str, str]]:
     speed = _unit(roles.outputs[0])
     speed += "/s" if speed and not roles.velocity else ""
     gain = f"{speed or 'speed'} per {drive or 'unit of input'}" if speed or drive else ""
+    fit, units = motor.fit, dict(zip(CONSTANTS, (gain, "s", drive, drive, "s")))
+    if fit.weight and roles.position:
+        units |= {"weight": drive, "level": _unit(roles.position)}
     return [
-        (
-            name.replace("_", " "),
-            _measured(getattr(motor.fit, name), motor.fit.standard_errors[name], unit),
-        )
-        for name, unit in zip(CONSTANTS, (gain, "s", drive, drive, "s"))
+        (name.replace("_", " "), _measured(getattr(fit, name), fit.standard_errors[name], unit))
+        for name, unit in units.items()
     ]
 
 

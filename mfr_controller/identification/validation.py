@@ -48,8 +48,6 @@ def held_out_fit(
         return None
     heads = [run.rows(0, cut) for run, cut in zip(runs, cuts)]
     tails = [run.rows(cut, len(run.t)) for run, cut in zip(runs, cuts)]
-    if sum(len(tail.t) for tail in tails) < _MIN_HELD_OUT:
-        return None
     if sum(tail.duration for tail in tails) < settling:
         return None
     for parts in (heads, tails):
@@ -59,10 +57,12 @@ def held_out_fit(
         traces = refit(heads)
     except DesignError:  # the first parts alone determine no model
         return None
-    unseen = [
-        FitTrace(trace.t[cut:], trace.u[cut:], trace.measured[cut:], trace.modelled[cut:])
-        for trace, cut in zip(traces, cuts)
-    ]
+    unseen = []
+    for trace, tail in zip(traces, tails):
+        rows = trace.t >= tail.t[0]
+        unseen.append(FitTrace(*(values[rows] for values in vars(trace).values())))
+    if sum(len(trace.t) for trace in unseen) < _MIN_HELD_OUT:
+        return None
     worst = float(fit_percent(unseen).min())
     return worst if np.isfinite(worst) else None
 

@@ -17,8 +17,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from mfr_controller.arrays import Array
-from mfr_controller.config.files import format_sections
 from mfr_controller.config.setup import Setup
+from mfr_controller.config.writer import format_sections
 from mfr_controller.errors import MfrError
 from mfr_controller.nodes import topics
 from mfr_controller.nodes.distributions import refuse_invalid_transitions, subscribe_with_info

@@ -17,8 +17,9 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 
 from mfr_controller.config.excitation import read_excitation
-from mfr_controller.config.files import format_sections, parse_overrides
+from mfr_controller.config.files import parse_overrides
 from mfr_controller.config.load import load_values, make_config, values_for_simulation
+from mfr_controller.config.writer import format_sections
 from mfr_controller.errors import InputError, MfrError, suggestion
 from mfr_controller.logs.bags.writer import require_new
 from mfr_controller.nodes.launcher import LAUNCHER_VARIABLE

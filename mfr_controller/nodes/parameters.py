@@ -18,11 +18,11 @@ from mfr_controller.config.files import (
     MODEL_KEYS,
     Sections,
     find_file,
-    format_sections,
     read_sections,
     section_warnings,
 )
 from mfr_controller.config.schema import PARAMETERS, ROS_OWN
+from mfr_controller.config.writer import format_sections
 from mfr_controller.errors import InputError
 from mfr_controller.nodes.robot_description import with_urdf_text
 

@@ -2,35 +2,48 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from mfr_controller.plant.model import LinearModel
+
+_PLACES = 25  # at which the load is looked at, over at most a turn
+
 
 @dataclass(frozen=True)
 class AxisModel:
-    """`load` has the coefficients of a polynomial in x, lowest first, that holds within `span`."""
+    """The load is constant + weight·cos(2π (x − level)/turn), as on an arm, within `span`."""
 
     gain: float  # b
     damping: float  # a
     delay: float
     friction: float
-    load: tuple[float, ...]
+    load: tuple[float]  # the constant
     span: tuple[float, float] = (0.0, 0.0)
-    misfit: float = 0.0  # the RMS error of the position in a typical stroke
+    weight: float = 0.0
+    level: float = 0.0  # the position at which the weight pulls back hardest
+    turn: float = math.tau
+
+    def linear(self) -> LinearModel:
+        """Return the model of the position and the speed, without friction, load and delay."""
+        return LinearModel([[0.0, 1.0], [0.0, -self.damping]], [0.0, self.gain])
 
     def holding(self, x: float) -> float:
         """Return the input that balances the load at x."""
-        x, total = min(max(x, self.span[0]), self.span[1]), 0.0
-        for coefficient in reversed(self.load):
-            total = total * x + coefficient
-        return total
+        x = min(max(x, self.span[0]), self.span[1])
+        return self.load[0] + self.weight * math.cos(math.tau * (x - self.level) / self.turn)
 
     def variation(self, low: float, high: float) -> float:
         """Return by how much the load changes between two positions."""
-        return float(np.ptp([self.holding(x) for x in np.linspace(low, high, 9).tolist()]))
+        return float(np.ptp(self._loads(low, high)))
 
     @property
     def heaviest(self) -> float:
         """The largest size of the load within the span."""
-        return max(abs(self.holding(x)) for x in np.linspace(*self.span, 9).tolist())
+        return max(map(abs, self._loads(*self.span)))
+
+    def _loads(self, low: float, high: float) -> list[float]:
+        places = np.linspace(low, min(high, low + self.turn), _PLACES)
+        return [self.holding(x) for x in places.tolist()]

@@ -3,55 +3,37 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mfr_controller.arrays import Array
-from mfr_controller.identification.motor.sensor import noise_level
-from mfr_controller.logs.runs import Run, integral, period_of
-from mfr_controller.plant.axis import AxisModel
+from mfr_controller.identification.motor.sensor import compare_outputs, noise_level
+from mfr_controller.logs.runs import Run, period_of
 from mfr_controller.tuning.failures import Failure, Unsuitable
 from mfr_controller.tuning.request import Request
+from mfr_controller.tuning.synthesis import Facts, Velocity
+
+_COMPARED = 0.08  # the seconds over which the velocity and the position are compared
+_SCALE_ERROR = 0.15  # the share by which they may disagree
 
 
-@dataclass(frozen=True)
-class Velocity:
-    """The driver's own velocity: for how long it trails the position, and its RMS error."""
-
-    lag: float
-    noise: float
-
-
-@dataclass(frozen=True)
-class Findings:
+@dataclass(frozen=True, kw_only=True)
+class Findings(Facts):
     """The model and `span` are in the coordinates of `Axis`."""
 
     request: Request
-    model: AxisModel
-    way: int
-    push: int
     home: float
-    span: tuple[float, float]  # where the axis is known to move freely
-    dt: float
-    jitter: float
-    longest_gap: float
-    resolution: float
-    error: float  # the position's RMS error
-    velocity: Velocity | None
     has_position: bool
-    wraps: bool
+    joint: str = field(init=False)
+    speed: bool = field(init=False)
+    u_max: float = field(init=False)
+    distance: float = field(init=False)
 
-    @property
-    def room(self) -> float:
-        """The input that is left to accelerate with."""
-        return self.request.u_max - self.model.heaviest - self.model.friction
-
-    @property
-    def falls(self) -> bool:
-        """Whether friction alone may fail to hold the axis somewhere in its span."""
-        model = self.model
-        return model.heaviest > 0.7 * model.friction + 0.01 * self.request.u_max
+    def __post_init__(self) -> None:
+        request, (low, high) = self.request, self.span
+        asked = {"joint": request.joint, "speed": request.speed, "u_max": request.u_max}
+        vars(self).update(asked, distance=high - low)
 
 
 def period(t: Array) -> float:
@@ -76,21 +58,19 @@ def jitter(t: Array, dt: float) -> float:
 
 
 def judge_velocity(t: Array, position: Array, velocity: Array, gentle: slice) -> Velocity | None:
-    """Fit Δposition = scale·∫velocity + lag·Δvelocity. Return None if there is no velocity.
+    """Compare the velocity with the position. Return None if there is no velocity.
 
     The noise is taken from the rows in which the axis moved gently.
     """
     if not (np.isfinite(velocity).all() and velocity.any()):
         return None
-    span = max(int(np.searchsorted(t, t[0] + 0.08)), 3)
-    series = np.column_stack([integral(t, velocity[:, None])[:, 0], velocity, position])
-    changes = series[span:] - series[:-span]
-    scale, lag = np.linalg.lstsq(changes[:, :2], changes[:, 2], rcond=None)[0].tolist()
-    if not 0.85 < scale < 1.15:
+    run = Run(t, np.column_stack([velocity, position]), t[:0], t[:1, None])
+    scale, lag, _ = compare_outputs([run], max(int(np.searchsorted(t, t[0] + _COMPARED)), 3))
+    if not abs(scale - 1) < _SCALE_ERROR:
         ratio = 1 / scale if scale else math.inf
         raise Unsuitable(
             Failure.SENSOR,
             f"The velocity reads {ratio:.2g} times the change of the position. Correct the "
             "driver, or give --ignore-velocity if the position is right.",
         )
-    return Velocity(max(lag, 0.0), noise_level([velocity[gentle]]))
+    return Velocity(lag, noise_level([velocity[gentle]]))

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import math
+import numpy as np
 
-from mfr_controller.identification.motor.strokes import (
-    Record,
-    find_strokes,
-    fit_axis,
-    fit_load,
-    load_degree,
-)
+from mfr_controller.identification.motor.moving import StrokeSearch, stroke_bounds
+from mfr_controller.identification.motor.response import DAMPING, DELAY, DRIVE, FRICTION, OFFSET
+from mfr_controller.identification.motor.strokes import FASTEST_DAMPING, LONGEST_DELAY, Record
+from mfr_controller.logs.runs import Run
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.failures import Failure, Unsuitable
+
+_LEAST_DAMPING = 1e-3  # per second, so that the formulas may divide by it
+_ROUGH = 1.6  # the factor by which a rough model's gain or damping may be wrong
+_UNSEEN_DAMPING = 4.0  # per second: pulses are too short to show less
+_WORST_MISFIT = 0.02  # of the span
 
 
 def fit_record(
@@ -23,32 +25,34 @@ def fit_record(
     dt: float,
     load_only: bool,
 ) -> AxisModel:
-    """Return the model of a record, or raise Unsuitable. This takes too long for one sample."""
-    strokes = find_strokes(record, resolution, span[0] / 3)
-    if {stroke.direction for stroke in strokes} != {-1, 1}:
+    """Return the model of a record, or raise Unsuitable. This takes too long for one sample.
+
+    Slow moves show little but the load. With `load_only` the rest stays near the guess.
+    """
+    t, x, u = record
+    search = StrokeSearch([Run(t, x[:, None], t[1:], u[:, None])], resolution, above=span[0] / 3)
+    if search.ways != {-1, 1}:
         raise Unsuitable(
             Failure.NO_MODEL,
             "The axis did not move steadily both ways, so no model follows. Allow more --travel "
             "or --u-max, or publish the state faster.",
         )
-    # A load over more than a turn is a wheel's, and is taken as constant.
-    most = 0 if span[1] - span[0] > math.tau else 2 + (span[1] - span[0] > 1.5 and not load_only)
-
-    def fit(start: AxisModel, degree: int) -> AxisModel:
-        if load_only:
-            return fit_load(strokes, guess, degree)
-        return fit_axis(strokes, start, degree, dt)
-
-    model = fit(guess, most)
-    if (degree := load_degree(strokes, model, most)) < most:  # the rest would only fit noise
-        model = fit(model, degree)
+    a, b, fitted = guess.damping, guess.gain, {DAMPING, DRIVE, FRICTION, OFFSET}
+    start = np.array([a, b, 0.0, 0.0, guess.delay, 0.0, 0.0])
+    bounds = stroke_bounds((_LEAST_DAMPING, FASTEST_DAMPING / dt), LONGEST_DELAY)
     if load_only:
-        return model
-    if not model.gain > 0 or model.misfit > 0.02 * (span[1] - span[0]) + resolution:
+        bounds[:, DRIVE], bounds[1, DAMPING] = (
+            (b / _ROUGH, b * _ROUGH),
+            a * _ROUGH + _UNSEEN_DAMPING,
+        )
+    constants = search.solve(start, fitted if load_only else fitted | {DELAY}, bounds)[0].constants
+    misfit = search.misfit(constants)
+    fits = constants[DRIVE] > 0 and misfit <= _WORST_MISFIT * (span[1] - span[0]) + resolution
+    if not (fits or load_only):
         raise Unsuitable(
             Failure.NO_MODEL,
             "The axis does not move like a motor with inertia, friction and a load: the best model "
-            f"misses its position by {model.misfit:.2g}. Look at the plot for backlash, a flexible "
+            f"misses its position by {misfit:.2g}. Look at the plot for backlash, a flexible "
             "load or late commands.",
         )
-    return model
+    return search.model(constants)

@@ -1,147 +1,151 @@
-"""A first controller design for an identified model: period, window, limits and a test step."""
+"""A first design for an identified model, within the limits of its log."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mfr_controller.analysis.check import check_design
 from mfr_controller.arrays import Array
-from mfr_controller.errors import DesignError, InputError
+from mfr_controller.config.load import make_config
+from mfr_controller.errors import DesignError, InputError, MfrError
 from mfr_controller.identification.linear.fit import Linear, parts
 from mfr_controller.identification.motor.fit import Motor
+from mfr_controller.identification.motor.sensor import encoder_of, noise_level
 from mfr_controller.logs.recording import Recording
-from mfr_controller.logs.table import Column
+from mfr_controller.logs.table import quoted
+from mfr_controller.tuning.synthesis import Facts, Loop, Velocity, all_keys, rounded, rounded_period
+from mfr_controller.tuning.window import (
+    DELAYS_PER_WINDOW,
+    LEAST_STEPS,
+    given_loop,
+    shortest_loop,
+    unclipped_window,
+)
 
-_MIN_STEPS, _MAX_STEPS = 25, 20_000  # the bounds of the default window, in samples
-_DELAYS_PER_WINDOW = 12
+_MOST_STEPS = 20_000  # of a window that the user has not asked for
+_BACKWARDS = 0.05  # of the top speed: a motor that is never as quick the other way runs one way
+_BOTH_SIGNS = 0.1  # the same, for an input
+_RISES = 4  # a servo's window is for a move this many times as long as reaching the top speed
+_SPEED_STEP = 0.2, 0.6  # a speed loop's goes between these shares of the logged speeds
+_SIMULATED = 6  # windows or time constants, for a step that has no plan
+_SI = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s")}
 
 
-@dataclass(frozen=True)
-class Proposal:
-    """The content of a parameter file. Each entry of A and B is a number or an expression.
-
-    `columns` holds the log's column for each state, or None for a speed that was derived from the
-    position. `reverse` negates the commands.
-    """
-
-    constants: dict[str, float]
-    A: Sequence[Sequence[float | str]]
-    B: Sequence[Sequence[float | str]]
-    states: Sequence[str]
-    columns: Sequence[Column | None]
-    friction: Array
-    offset: Array
-    dt: float
-    window: float
-    delay: float
-    u_min: Array
-    u_max: Array
-    safe_command: float
-    track: Sequence[str]
-    x0: Array
-    reference: Array
-    duration: float
-    reverse: bool
+class Proposal(NamedTuple):
+    values: dict[str, Any]
     remarks: list[str]
 
 
 def propose_motor(motor: Motor, recording: Recording, window: float | None) -> Proposal:
     """Propose a position servo if the log has a position, and else a speed loop."""
-    fit, roles, remarks = motor.fit, recording.roles, []
-    if motor.acceleration is None:
+    model, remarks = motor.model, []
+    if model is None:
         raise DesignError(
             "No parameter file is written, as the log does not determine how fast the input "
             "changes the speed. Record steps that move the motor, at a rate that resolves them."
         )
-    b, friction, offset = abs(motor.acceleration), fit.friction or 0.0, fit.offset or 0.0
-    if fit.gain is not None and fit.time_constant is not None:
-        constants = {"gain": abs(fit.gain), "time_constant": fit.time_constant}
-        a, damping, drive = 1 / fit.time_constant, "-1/time_constant", "gain/time_constant"
-    else:
-        constants, a, damping, drive = {"acceleration": b}, 0.0, "0", "acceleration"
+    if not model.damping:
         remarks.append("The log shows no damping, so the model has none.")
+    if motor.fit.delay is None:
+        remarks.append("The file assumes no delay. A real one can make this window oscillate.")
+    if (push := 1 if model.gain > 0 else -1) < 0:
+        model = replace(model, gain=-model.gain, load=(-model.load[0],), weight=-model.weight)
+        remarks.append("A positive command turns the motor backwards, so commands.scale is -1.")
     speeds = np.concatenate([trace.modelled[:, 0] for trace in motor.traces])
     peak = float(speeds[np.abs(speeds).argmax()])
-    both_ways = (speeds / peak).min() < -0.05
-    u = np.vstack([trace.u for trace in motor.traces])
-    low, high, safe = u.min(axis=0), u.max(axis=0), 0.0
-    if both_ways and low[0] * high[0] >= 0 and low[0] < -offset < high[0]:
-        safe = -offset  # as with servo pulses, where the middle of the range means stop
-        remarks.append(f"The motor stands still at an input of {safe:.4g}, the safe command.")
+    both_ways = (speeds / peak).min() < -_BACKWARDS
+    x = np.concatenate([run.y[:, -1] for run in motor.runs]) / (motor.travel or 1.0)
+    u = push * np.concatenate([run.inputs_at(run.t) for run in motor.runs])
+    low, high, holding, safe = float(u.min()), float(u.max()), model.holding(x[0]), 0.0
+    if both_ways and low * high >= 0 and low < model.load[0] < high:
+        safe = holding  # as with servo pulses, where the middle of the range means stop
+        remarks.append(
+            f"The motor stands still at an input of {push * safe:.4g}, the safe command."
+        )
+    elif model.weight:  # an arm needs the other sign on its other side
+        low, high = -max(-low, high), max(-low, high)
     else:
-        low, high = _limits(u, remarks)
-    if reverse := motor.acceleration < 0:
-        low, high, offset, safe = -high, -low, -offset, -safe
-        remarks.append("A positive command turns the motor backwards, so commands.scale is -1.")
+        low, high = (float(limit[0]) for limit in _limits(u, remarks))
 
-    # The net drives at the two limits, once friction is overcome.
-    backward, forward = low[0] + offset + friction, high[0] + offset - friction
-    strongest = forward if peak > 0 else backward
-    if strongest * peak <= 0:
+    # The design is made for limits that lie equally far from the safe command.
+    centred = replace(model, load=(model.load[0] - safe,))
+    u_max = max(min(high - safe, safe - low), 0.0)
+    servo = bool(motor.travel and both_ways) and u_max > centred.heaviest + model.friction
+    if not servo:
+        u_max = high - holding if peak > 0 else holding - low
+        centred = replace(model, load=(0.0,), weight=0.0)
+        if motor.travel:
+            remarks.append("The log drives the motor one way only, so this is a speed loop.")
+    if u_max <= model.friction:
         raise DesignError(
             "No parameter file is written, as no logged input can keep the fitted motor moving. "
             "Record with a larger input."
         )
-    servo = motor.travel is not None and both_ways and backward < 0 < forward
-    if motor.travel is not None and not servo:
-        remarks.append("The log drives the motor one way only, so this is a speed loop.")
-    if fit.delay is None:
-        remarks.append("The file assumes no delay. A real one can make this window oscillate.")
-    response = min(peak / (b * strongest), 1 / a if a else math.inf)
-    dt, delay = rounded_period(motor.period), fit.delay or 0.0
-    window = _window(window, (3 if servo else 1.5) * response, dt, delay)
-
-    source = (roles.velocity or roles.outputs[0]).name
-    joint = source.rpartition("/")[0] if recording.from_bag else "motor"
-    if exported := re.fullmatch(r".*/joint_states/(.+)/(position|velocity)", source):
-        joint = exported[1]  # as PlotJuggler names the fields of a JointState
-    states = [f"{joint}/position", f"{joint}/velocity"] if joint else ["position", "velocity"]
-    columns = [roles.position, roles.velocity]
-    A: list[list[float | str]]
-    B: list[list[float | str]]
-    if servo and motor.travel is not None:
-        if motor.travel != 1:
-            constants["position_per_speed"] = motor.travel
-        A = [[0, 1 if motor.travel == 1 else "position_per_speed"], [0, damping]]
-        B = [[0], [drive]]
-        # The test step is half of what the weaker direction can travel gently in one window.
-        reach = b * min(forward, -backward) * window**2 / (8 + 3 * a * window)
-        x0, reference = [0.0, 0.0], rounded(0.5 * reach * motor.travel)
-    else:
-        A, B, states, columns = [[damping]], [[drive]], states[1:], columns[1:]
-        # Stay among the speeds that were logged, and that the limits can hold.
-        first, last = max((speeds / peak).min(), 0.0) * peak, peak
-        if a:
-            weakest = low[0] + offset - friction if peak > 0 else high[0] + offset + friction
-            held = sorted([b * weakest / a, b * strongest / a])
-            first, last = np.clip([first, last], held[0], held[1])
-        x0 = [rounded(first + 0.2 * (last - first), 4) if abs(first) > 0.05 * abs(peak) else 0.0]
-        reference = rounded(first + 0.6 * (last - first), 4)
-    return Proposal(
-        constants=constants,
-        A=A,
-        B=B,
-        states=states,
-        columns=columns,
-        friction=np.array([friction]),
-        offset=np.array([offset]),
+    dt, has_velocity = rounded_period(motor.period), recording.roles.velocity is not None
+    resolution, error = (size / abs(motor.travel or 1.0) for size in encoder_of(motor.runs))
+    velocity = None if servo else Velocity(0.0, math.sqrt(2) * error / dt)  # as a driver finds it
+    if has_velocity:
+        velocity = Velocity(motor.lag, noise_level([run.y[:, 0] for run in motor.runs]))
+    rise = abs(peak) / (model.gain * (u_max - centred.heaviest - model.friction))
+    facts = Facts(
+        model=centred,
+        joint=_joint(recording),
+        speed=not servo,
+        u_max=u_max,
+        span=(float(x.min()), float(x.max())),
+        distance=min(float(np.ptp(x)), _RISES * rise * abs(peak)),
         dt=dt,
-        window=window,
-        delay=delay,
-        u_min=low,
-        u_max=high,
-        safe_command=safe,
-        track=states[:1],
-        x0=np.array(x0),
-        reference=np.array([reference]),
-        duration=6 * max(window, 1 / a if a and not servo else 0.0),
-        reverse=reverse,
-        remarks=remarks,
+        jitter=0.0,  # a logger's timing says nothing of the loop's
+        longest_gap=dt,
+        resolution=resolution,
+        error=error,
+        velocity=velocity,
+        push=push,
+        unit=motor.travel if servo and motor.travel else 1.0,
     )
+    if window:
+        loop = given_loop(facts, _long_enough(window, dt, facts.delay(observed=False)))
+    else:
+        floor = min(unclipped_window(facts), _MOST_STEPS * dt)
+        loop = shortest_loop(facts, {"the input limit": floor}, _MOST_STEPS * dt)
+    if servo:  # plans are for a step that takes about one window, so that small ones are not slow
+        seconds = loop.steps * dt
+        reach = model.gain * facts.room * seconds**2 / (4 + model.damping * seconds)
+        facts = replace(facts, distance=min(facts.distance, reach))
+        values = all_keys(facts, loop, facts.move_time(loop, seconds), facts.distance)
+    else:
+        values = _speed_keys(facts, loop, speeds / peak, peak, (low - holding, high - holding))
+    values |= _limit_keys(np.array([low]), np.array([high]), np.array([-holding]))
+    if low != -high:
+        values.pop("safety.stall_input", None)  # it is a size, counted from zero
+    if safe:
+        values["safety.command"] = [rounded(safe, 6)]
+    return Proposal(values, remarks + _unit_warning(values["model.states"], recording))
+
+
+def _speed_keys(
+    facts: Facts, loop: Loop, shares: Array, peak: float, limits: tuple[float, float]
+) -> dict[str, Any]:
+    """Add a step among the speeds that were logged, and that the limits can hold."""
+    model = facts.model
+    ends, seconds = np.array([max(shares.min(), 0.0), 1.0]) * peak, loop.steps * facts.dt
+    if model.damping:
+        drives = np.subtract(limits, math.copysign(model.friction, peak))
+        ends = np.clip(ends, *(model.gain * drives / model.damping))
+        seconds = max(seconds, 1 / model.damping)
+    start, goal = np.interp(_SPEED_STEP, [0, 1], ends).tolist()
+    start *= abs(ends[0]) > _BACKWARDS * abs(peak)
+    return all_keys(facts, loop, 0.0, abs(goal - start)) | {
+        "simulation.x0": [rounded(start, 4)],
+        "simulation.reference": [rounded(goal, 4)],
+        "simulation.duration": rounded(_SIMULATED * seconds, 3),
+    }
 
 
 def propose_linear(linear: Linear, recording: Recording, window: float | None) -> Proposal:
@@ -152,7 +156,7 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
             "Record for longer, with a richer signal on each input."
         )
     A, B, c = parts(linear.constants)
-    n, m = B.shape
+    n = len(A)
     remarks: list[str] = []
     low, high = _limits(np.vstack([trace.u for trace in linear.traces]), remarks)
     columns = recording.roles.states
@@ -169,7 +173,10 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
     span = max(run.duration for run in recording.runs)
     slowest = min([rate for rate in rates if rate > 3 / span], default=10 / span)
     dt, delay = rounded_period(linear.period), linear.delay or 0.0
-    window = _window(window, (1 + n) / slowest, dt, delay)
+    # Margins have no one meaning with several inputs, so the plant's own pace takes their place.
+    pace = min(rounded((1 + n) / slowest), _MOST_STEPS * dt)
+    usual = max(pace, DELAYS_PER_WINDOW * delay, LEAST_STEPS * dt)
+    steps = round(_long_enough(window, dt, delay) / dt) if window else math.ceil(usual / dt - 1e-9)
 
     # The equilibria are the null space of [A, B], here in units of the logged spread and range.
     half = (high - low) / 2
@@ -180,27 +187,67 @@ def propose_linear(linear: Linear, recording: Recording, window: float | None) -
     x0 = np.zeros(n)
     if (np.abs((low + high) / 2 + offset) > 0.5 * half).any():  # rest is too near a limit
         x0 = np.linalg.lstsq(A, -B @ ((low + high) / 2 + offset), rcond=1e-6)[0]
-    return Proposal(
-        constants={},
-        A=A.tolist(),
-        B=B.tolist(),
-        states=states,
-        columns=columns,
-        friction=np.zeros(m),
-        offset=offset,
-        dt=dt,
-        window=window,
-        delay=delay,
-        u_min=low,
-        u_max=high,
-        safe_command=0.0,
-        track=[states[tracked]],
-        x0=x0,
-        reference=np.array([rounded(x0[tracked] + direction[tracked] * spread[tracked], 3)]),
-        duration=6 * window,
-        reverse=False,
-        remarks=remarks,
+    values = {
+        "model.A": [[rounded(entry, 7) for entry in row] for row in A],
+        "model.B": [[rounded(entry, 7) for entry in row] for row in B],
+        "model.states": states,
+        "controller.window": round(steps * dt, 12),
+        "controller.dt": dt,
+        "controller.delay": rounded(delay, 4),
+        "controller.track": [states[tracked]],
+        "controller.smooth": True,
+        "controller.adapt": True,
+        "simulation.x0": [rounded(entry, 6) for entry in x0],
+        "simulation.duration": rounded(_SIMULATED * steps * dt, 3),
+        "simulation.reference": [rounded(x0[tracked] + direction[tracked] * spread[tracked], 3)],
+    }
+    return Proposal(values | _limit_keys(low, high, offset), remarks)
+
+
+def checked(values: dict[str, Any]) -> tuple[dict[str, Any], bool, str]:
+    """Return the keys with the most options that pass the check, whether they do, and why."""
+    smooth, adapt = "controller.smooth", "controller.adapt"
+    for without in ((), (adapt,), (smooth,), (smooth, adapt)):
+        kept = {key: value for key, value in values.items() if key not in without}
+        try:
+            report = check_design(make_config(kept))
+            passed, verdict = bool(report.passed), report.verdict
+        except MfrError as error:
+            passed, verdict = False, f"It fails the design check: {error}"
+        if passed:
+            break
+    return kept, passed, verdict
+
+
+def _joint(recording: Recording) -> str:
+    source = (recording.roles.velocity or recording.roles.outputs[0]).name
+    if exported := re.fullmatch(r".*/joint_states/(.+)/(position|velocity)", source):
+        return exported[1]  # as PlotJuggler names the fields of a JointState
+    return source.rpartition("/")[0] if recording.from_bag else "motor"
+
+
+def _unit_warning(states: Sequence[str], recording: Recording) -> list[str]:
+    """Return a warning, unless the motor's states are known to be in the units of JointState."""
+    roles = recording.roles
+    used = {"position": roles.position} if len(states) == 2 or not roles.velocity else {}
+    used["velocity"] = roles.velocity
+    doubtful = [c for kind, c in used.items() if c and c.unit.lower() not in _SI[kind]]
+    if recording.from_bag or not doubtful:
+        return []
+    units = ", ".join(
+        f"{quoted(c.stem)} in {quoted(c.unit) if c.unit else 'no stated unit'}" for c in doubtful
     )
+    return [
+        f"CHECK THE UNITS BEFORE RUNNING. The log has {units}, but JointState carries rad and "
+        "rad/s, or m and m/s. If your driver's units are not the log's, the loop gain is wrong by "
+        "their ratio: convert the log and identify again."
+    ]
+
+
+def _limit_keys(low: Array, high: Array, offset: Array) -> dict[str, Any]:
+    keys = {"model.offset": offset, "controller.u_max": high}
+    keys |= {"controller.u_min": low} if (low != -high).any() else {}
+    return {key: [rounded(entry + 0.0, 6) for entry in entries] for key, entries in keys.items()}
 
 
 def _limits(u: Array, remarks: list[str]) -> tuple[Array, Array]:
@@ -209,29 +256,15 @@ def _limits(u: Array, remarks: list[str]) -> tuple[Array, Array]:
     if ((low > 0) | (high < 0)).any():
         remarks.append("The limits reach to zero, the safe command, where the log never went.")
     peak = np.maximum(-low, high)
-    both_ways = np.minimum(-low, high) > 0.1 * peak
+    both_ways = np.minimum(-low, high) > _BOTH_SIGNS * peak
     low, high = np.minimum(low, 0.0), np.maximum(high, 0.0)
     return np.where(both_ways, -peak, low), np.where(both_ways, peak, high)
 
 
-def _window(given: float | None, response: float, dt: float, delay: float) -> float:
-    """Return the user's window, or a default one, rounded to whole samples."""
-    if given is not None:
-        least = 2 * delay + 4 * dt
-        if given < least:
-            raise InputError(
-                f"--window {given:g} is too short for a period of {dt:g} s and a delay of "
-                f"{delay:.3g} s. Give at least {math.ceil(least / dt) * dt:.3g}."
-            )
-        return round(given / dt) * dt
-    seconds = max(min(response, _MAX_STEPS * dt), _DELAYS_PER_WINDOW * delay, _MIN_STEPS * dt)
-    return math.ceil(rounded(seconds) / dt - 1e-9) * dt
-
-
-def rounded_period(period: float) -> float:
-    """Round the period to two digits if that changes it by under 0.3 %, and else to six."""
-    return rounded(period, 2 if abs(rounded(period) / period - 1) < 0.003 else 6)
-
-
-def rounded(value: float, digits: int = 2) -> float:
-    return float(f"{value:.{digits}g}")
+def _long_enough(window: float, dt: float, delay: float) -> float:
+    if window < (least := 2 * delay + 4 * dt):
+        raise InputError(
+            f"--window {window:g} is too short for a period of {dt:g} s and a delay of "
+            f"{delay:.3g} s. Give at least {math.ceil(least / dt) * dt:.3g}."
+        )
+    return window

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,101 +11,74 @@ from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.errors import DesignError
-from mfr_controller.tuning.failures import Failure, Unsuitable
-from mfr_controller.tuning.findings import Findings
-from mfr_controller.tuning.proposal import rounded
+from mfr_controller.tuning.synthesis import Facts, Loop, loop_keys
 
-_LEAST_STEPS, _LONGEST_WINDOW = 24, 4.0  # samples; seconds
+LEAST_STEPS = 24  # with fewer, the law's kernel is coarse
+DELAYS_PER_WINDOW = 10  # half as many do for a speed loop, which has one state
+_WINDOWS_PER_MOVE = 3.0  # a shorter window would saturate on a small error
+_SPEED_PEAK = 2.5  # a step of the speed takes this many times its mean input
 _PEAK_SENSITIVITY, _GAIN_MARGIN = 1.95, 2.5
 _THINNER = 1.35  # the factor by which both give way where the loop would be too soft
-_SOFT = 2.0  # how far the unknown part of the load moves the axis in a window, in spans
+_SOFT = 2.0  # how far the unknown part of the load moves the axis in a window, in distances
+_STICTION = 0.5  # the share of the friction that counts as unknown
+_DELAY_ERROR = 0.25  # the share by which the real delay may be longer
 _NOISE_SHARE = 0.05  # the RMS of the command that sensor noise may cause, over u_max
 _NOISE, _MARGINS = "the sensor's noise", "the stability margins"
 # The observer's window as a share of T: the first to try, and the next after each kind of flaw.
 _OBSERVER, _OTHER_OBSERVER = 1 / 10, {_NOISE: 1 / 6, _MARGINS: 1 / 20}
+_LEAST_OBSERVER = 3  # steps
+_OBSERVER_COST = 1.2  # without the velocity the sensor checks are weaker, so it must gain this
+_LAGGING = 2  # the samples of lag from which an observer may beat the velocity
+_GROWTH, _PRECISION = 1.7, 1.15  # the factors by which the search widens, and at which it ends
 
 
-class Loop(NamedTuple):
-    steps: int  # of the window
-    observer: int  # the steps of its window, or 0 where the driver's velocity is used
-    limit: str  # what keeps the window from being shorter
+def unclipped_window(facts: Facts) -> float:
+    """Return the least window that the input limit allows, unless a weight needs a stiffer loop."""
+    if facts.speed:
+        return _SPEED_PEAK * facts.speed_step / (facts.model.gain * facts.room)
+    model = facts.model
+    spring = model.gain * abs(model.weight) * math.tau / model.turn  # where the weight is steepest
+    stiff = math.sqrt(_SOFT / spring) if spring else math.inf
+    return min(facts.quickest_move / _WINDOWS_PER_MOVE, stiff)
 
 
-def shortest_loop(found: Findings, floors: dict[str, float]) -> Loop:
-    """Return the loop with the shortest window. `floors` has least windows, by their reasons."""
-    velocity, loops = found.velocity, []
-    if velocity:
-        loops.append(_shortest(found, floors, observed=False))
-    # An observer can do better than a velocity that is noisy or heavily filtered.
+def shortest_loop(facts: Facts, floors: dict[str, float], longest: float) -> Loop:
+    """Return the loop with the shortest window. `floors` has least windows, by their reasons.
+
+    A window beyond `longest` means that none within it will do.
+    """
+    velocity = facts.velocity
+    loops = [_shortest(facts, floors, longest, observed=False)] if velocity else []
     if not velocity or (
-        not found.request.speed and (loops[0].limit == _NOISE or velocity.lag > 2 * found.dt)
+        not facts.speed and (loops[0].limit == _NOISE or velocity.lag > _LAGGING * facts.dt)
     ):
-        loops.append(_shortest(found, floors, observed=True))
-    # Without the velocity the sensor checks are weaker, so the observer must be clearly better.
-    best = min(loops, key=lambda loop: loop.steps * (1.2 if loop.observer else 1.0))
-    if best.steps * found.dt > _LONGEST_WINDOW:
-        raise Unsuitable(
-            Failure.NO_DESIGN,
-            f"No window of up to {_LONGEST_WINDOW:g} s copes with {best.limit}. Publish the state "
-            "faster or with a finer encoder, or give --window.",
-        )
-    return best
+        loops.append(_shortest(facts, floors, longest, observed=True))
+    return min(loops, key=lambda loop: loop.steps * (_OBSERVER_COST if loop.observer else 1.0))
 
 
-def given_loop(found: Findings, window: float) -> Loop:
+def given_loop(facts: Facts, window: float) -> Loop:
     """Return the loop for the user's window, with the sensing that suits it best."""
-    steps = max(round(window / found.dt), 1)
-    if found.velocity and (found.request.speed or not _flaw(found, steps, 0)):
+    steps = max(round(window / facts.dt), 1)
+    if facts.velocity and (facts.speed or not _flaw(facts, steps, 0)):
         return Loop(steps, 0, "--window")
-    observer, flaw = _sensing(found, steps, observed=True)
-    return Loop(steps, 0 if flaw and found.velocity else observer, "--window")
+    observer, flaw = _sensing(facts, steps, observed=True)
+    return Loop(steps, 0 if flaw and facts.velocity else observer, "--window")
 
 
-def delay(found: Findings, *, observed: bool) -> float:
-    """The law leans most on the velocity, so that sensor's lag counts as delay."""
-    return found.model.delay + (found.velocity.lag if found.velocity and not observed else 0.0)
-
-
-def loop_keys(found: Findings, steps: int, observer: int) -> dict[str, Any]:
-    """Return the keys of the linear loop. The model's input raises the position."""
-    request, model = found.request, found.model
-    states = [f"{request.joint}/position", f"{request.joint}/velocity"]
-    values: dict[str, Any] = {
-        "model.constants.acceleration": rounded(model.gain, 4),
-        "model.constants.damping": rounded(model.damping, 4) if model.damping > 0.01 else 0.0,
-        "model.A": "-damping" if request.speed else "0, 1; 0, -damping",
-        "model.B": "acceleration" if request.speed else "0; acceleration",
-        "model.states": states[1:] if request.speed else states,
-        "controller.window": round(steps * found.dt, 12),
-        "controller.dt": found.dt,
-        "controller.delay": round(delay(found, observed=observer > 0), 4),
-        "controller.u_max": [request.u_max],
-        "controller.track": states[1:] if request.speed else states[:1],
-        "controller.smooth": True,
-    }
-    if observer:
-        values["model.measured"] = states[:1]
-        values["controller.observer_window"] = round(observer * found.dt, 12)
-    if found.wraps and not request.speed:
-        values["model.wrap"] = states[:1]
-    return values
-
-
-def _shortest(found: Findings, floors: dict[str, float], *, observed: bool) -> Loop:
-    """Search to within 15 %. A window beyond the longest means that none will do."""
-    delays = (5 if found.request.speed else 10) * delay(found, observed=observed)
-    floors = {"the sample rate": _LEAST_STEPS * found.dt, "the delay": delays, **floors}
+def _shortest(facts: Facts, floors: dict[str, float], longest: float, *, observed: bool) -> Loop:
+    delays = DELAYS_PER_WINDOW * facts.delay(observed=observed) / (2 if facts.speed else 1)
+    floors = {"the sample rate": LEAST_STEPS * facts.dt, "the delay": delays, **floors}
     limit = max(floors, key=floors.__getitem__)
-    low = high = math.ceil(floors[limit] / found.dt - 1e-9)
-    observer, flaw = _sensing(found, high, observed=observed)
+    low = high = math.ceil(floors[limit] / facts.dt - 1e-9)
+    observer, flaw = _sensing(facts, high, observed=observed)
     while flaw:
-        if high * found.dt > _LONGEST_WINDOW:
+        if high * facts.dt > longest:
             return Loop(high, observer, flaw)
-        low, high, limit = high, math.ceil(1.7 * high), flaw
-        observer, flaw = _sensing(found, high, observed=observed)
-    while high > 1.15 * low:
+        low, high, limit = high, math.ceil(_GROWTH * high), flaw
+        observer, flaw = _sensing(facts, high, observed=observed)
+    while high > _PRECISION * low:
         middle = round(math.sqrt(low * high))
-        other, flaw = _sensing(found, middle, observed=observed)
+        other, flaw = _sensing(facts, middle, observed=observed)
         if flaw:
             low, limit = middle, flaw
         else:
@@ -114,41 +86,39 @@ def _shortest(found: Findings, floors: dict[str, float], *, observed: bool) -> L
     return Loop(high, observer, limit)
 
 
-def _sensing(found: Findings, steps: int, *, observed: bool) -> tuple[int, str]:
+def _sensing(facts: Facts, steps: int, *, observed: bool) -> tuple[int, str]:
     """Return the steps of the observer that suits a window, and the flaw that remains, if any."""
-    observer = max(round(_OBSERVER * steps), 3) if observed else 0
-    flaw = _flaw(found, steps, observer)
+    observer = max(round(_OBSERVER * steps), _LEAST_OBSERVER) if observed else 0
+    flaw = _flaw(facts, steps, observer)
     if observed and flaw in _OTHER_OBSERVER:
-        other = max(round(_OTHER_OBSERVER[flaw] * steps), 3)
-        if other != observer and not _flaw(found, steps, other):
+        other = max(round(_OTHER_OBSERVER[flaw] * steps), _LEAST_OBSERVER)
+        if other != observer and not _flaw(facts, steps, other):
             return other, ""
     return observer, flaw
 
 
-def _flaw(found: Findings, steps: int, observer: int) -> str:
+def _flaw(facts: Facts, steps: int, observer: int) -> str:
     """Name what a window of so many steps does not cope with, if anything."""
     try:
-        designed = design(make_config(loop_keys(found, steps, observer)))
+        designed = design(make_config(loop_keys(facts, steps, observer)))
     except DesignError:
         return "the delay"
-    loop, velocity = robustness(ClosedLoop(designed.linear())), found.velocity
-    noise = [] if found.request.speed else [found.error]
+    loop, velocity = robustness(ClosedLoop(designed.linear())), facts.velocity
+    noise = [] if facts.speed else [facts.error * facts.unit]
     noise += [velocity.noise] if velocity and not observer else []
-    if np.linalg.norm(loop.noise[0] * noise) > _NOISE_SHARE * found.request.u_max:
+    if np.linalg.norm(loop.noise[0] * noise) > _NOISE_SHARE * facts.u_max:
         return _NOISE
-    margins, slack = loop.margins, _THINNER if _is_soft(found, steps * found.dt) else 1.0
+    margins, slack = loop.margins, _THINNER if _is_soft(facts, steps * facts.dt) else 1.0
     if (
         margins.peak_sensitivity > _PEAK_SENSITIVITY * slack
         or margins.gain_high < _GAIN_MARGIN / slack
     ):
         return _MARGINS
-    if margins.delay < found.dt / 2 + found.jitter + 0.25 * delay(found, observed=observer > 0):
-        return "the delay and its jitter"
-    return ""
+    late = facts.dt / 2 + facts.jitter + _DELAY_ERROR * facts.delay(observed=observer > 0)
+    return "the delay and its jitter" if margins.delay < late else ""
 
 
-def _is_soft(found: Findings, window: float) -> bool:
+def _is_soft(facts: Facts, window: float) -> bool:
     """Tell whether stiction, or a weight that changes on the way, would make moves late."""
-    model, (low, high) = found.model, found.span
-    unknown = model.variation(low, high) + 0.5 * model.friction
-    return not found.request.speed and model.gain * unknown * window**2 > _SOFT * (high - low)
+    unknown = facts.variation + _STICTION * facts.model.friction
+    return not facts.speed and facts.model.gain * unknown * window**2 > _SOFT * facts.distance

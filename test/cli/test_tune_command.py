@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from mfr_controller.cli.main import main
-from mfr_controller.config.files import format_sections
 from mfr_controller.config.load import load_config, load_values
+from mfr_controller.config.writer import format_sections
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "tune.md").read_text(encoding="utf-8")
 LIMITS = ["--u-max", "12", "--travel", "3"]

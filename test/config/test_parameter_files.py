@@ -3,8 +3,9 @@
 import pytest
 
 from mfr_controller.cli.main import main
-from mfr_controller.config.files import format_sections, parse_sections, shipped_files
+from mfr_controller.config.files import parse_sections, shipped_files
 from mfr_controller.config.load import load_values
+from mfr_controller.config.writer import format_sections
 
 CLEAN = """\
 # A comment, 5 µs.

@@ -8,13 +8,9 @@ import pytest
 from robots import ARM, TWO_LINKS, joint, link, urdf, values
 
 from mfr_controller import load_controller
-from mfr_controller.config.files import (
-    format_sections,
-    merge_sections,
-    parse_overrides,
-    parse_sections,
-)
+from mfr_controller.config.files import merge_sections, parse_overrides, parse_sections
 from mfr_controller.config.load import load_config, make_config
+from mfr_controller.config.writer import format_sections
 from mfr_controller.errors import InputError, MfrError
 
 XACRO = TWO_LINKS.replace('effort="50"', 'effort="${2 * half}"').replace(

@@ -77,7 +77,7 @@ def test_a_speed_loop_from_a_position_is_checked_for_units(identify, tmp_path, u
     text = (tmp_path / "m.yaml").read_text("utf-8")
     assert ("CHECK THE UNITS" in " ".join(found["warnings"])) == warned
     assert ("CHECK THE UNITS" in text) == warned
-    assert f"From the log: 'rate of position ({unit})'" in text
+    assert f"position 'position ({unit})'" in text
 
 
 @pytest.mark.parametrize(("hold", "time_constant", "friction"), [(5, 0.03, 40), (12, 0.07, 19)])

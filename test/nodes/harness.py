@@ -18,8 +18,8 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from mfr_controller.config.files import format_sections
 from mfr_controller.config.load import load_values
+from mfr_controller.config.writer import format_sections
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = float(os.environ.get("MFR_PATIENCE", 90))  # seconds; only a failing test waits this long

@@ -10,8 +10,8 @@ import pytest
 from loops import trace
 from nodes.harness import Motor, children, is_running
 
-from mfr_controller.config.files import format_sections
 from mfr_controller.config.load import load_values
+from mfr_controller.config.writer import format_sections
 from mfr_controller.simulation.trace import Trace
 
 pytest.importorskip("launch_ros", reason="launch_ros is missing: it comes with a ROS distribution")

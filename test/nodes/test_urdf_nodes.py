@@ -10,7 +10,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from mfr_controller.cli.main import main
-from mfr_controller.config.files import find_file, format_sections
+from mfr_controller.config.files import find_file
+from mfr_controller.config.writer import format_sections
 from mfr_controller.nodes.topics import LATCHED
 from mfr_controller.simulation.trace import Trace
 

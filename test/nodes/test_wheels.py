@@ -5,7 +5,7 @@ from nodes.drivers import WHEELS, Driver
 from nodes.harness import held_up
 from std_msgs.msg import Float64MultiArray
 
-from mfr_controller.config.files import format_sections
+from mfr_controller.config.writer import format_sections
 
 
 @pytest.fixture(scope="module")

@@ -12,8 +12,8 @@ from mfr_controller import InputError
 from mfr_controller.analysis.check import check_design
 from mfr_controller.analysis.report import as_data
 from mfr_controller.cli.main import main
-from mfr_controller.config.files import format_sections
 from mfr_controller.config.load import load_values
+from mfr_controller.config.writer import format_sections
 from mfr_controller.simulation.joints import linear_part
 from mfr_controller.simulation.plant import SimulatedPlant
 from mfr_controller.simulation.simulate import simulate

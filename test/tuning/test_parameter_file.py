@@ -102,7 +102,7 @@ def test_the_file_holds_the_motor_and_the_limits_of_the_log(written, log, tmp_pa
     assert (controller["dt"], controller["window"]) == (PERIOD, 0.3)
     assert controller["delay"] == approx(0.006, rel=0.05)
     assert controller["u_max"] == [abs(U).max()] and "u_min" not in controller
-    assert "!! CHECK THE UNITS" in (tmp_path / "motor.yaml").read_text("utf-8")
+    assert "# CHECK THE UNITS" in (tmp_path / "motor.yaml").read_text("utf-8")
 
 
 def test_a_position_in_other_units_than_the_speed_is_scaled(written, tmp_path):
@@ -113,7 +113,7 @@ def test_a_position_in_other_units_than_the_speed_is_scaled(written, tmp_path):
 def test_a_motor_wired_backwards_gets_negated_commands(written, tmp_path):
     parameters = written(save(tmp_path / "log.csv", motor_log(U, BOTH, gain=-20.0)))
     assert parameters["commands"]["scale"] == [-1]
-    assert parameters["model"]["constants"]["gain"] == approx(20, rel=0.01)
+    assert parameters["model"]["constants"]["acceleration"] == approx(200, rel=0.01)
     assert parameters["model"]["offset"] == approx([-0.2], rel=0.03)
 
 
@@ -170,7 +170,9 @@ def bag(tmp_path):
 def test_a_bag_needs_no_flags_and_keeps_its_joints_name(written, bag, tmp_path):
     parameters = written(bag)
     assert parameters["model"]["states"] == [f"{JOINT}/position", f"{JOINT}/velocity"]
-    assert parameters["model"]["constants"] == approx({"gain": 20, "time_constant": 0.1}, rel=0.02)
+    assert parameters["model"]["constants"] == approx(
+        {"acceleration": 200, "damping": 10}, rel=0.02
+    )
     assert parameters["controller"]["dt"] == PERIOD
     assert "CHECK THE UNITS" not in (tmp_path / "motor.yaml").read_text("utf-8")
 

@@ -1,26 +1,40 @@
-"""A motor's constants from a log: τ ẏ = −y + K (u(t − delay) − friction·sign(y) + offset)."""
+"""A motor's constants from a log: τ ẏ = −y + K (u(t − delay) − friction·sign(y) + offset − w).
+
+The weight is w = weight·cos(position − level). The model is fitted to the whole log in a free run.
+Where stiction, an end stop or a weight leads that astray, it is fitted to the log's strokes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mfr_controller.errors import DesignError
+from mfr_controller.identification.motor.moving import StrokeSearch, stroke_bounds
 from mfr_controller.identification.motor.reasons import lost_sign_warning, missing_constant_warnings
-from mfr_controller.identification.motor.search import (
-    CONSTANTS,
+from mfr_controller.identification.motor.response import (
+    COSINE,
     DAMPING,
     DELAY,
     DRIVE,
     FRICTION,
     OFFSET,
-    MotorSearch,
-    ratio,
+    SINE,
 )
-from mfr_controller.identification.motor.sensor import Sensor, marked_at_rest, position_sensor
+from mfr_controller.identification.motor.search import CONSTANTS, MotorSearch, ratio
+from mfr_controller.identification.motor.sensor import (
+    Sensor,
+    compare_outputs,
+    encoder_of,
+    marked_at_rest,
+    position_sensor,
+)
+from mfr_controller.identification.motor.strokes import FASTEST_DAMPING
 from mfr_controller.identification.polish import Solution
 from mfr_controller.identification.renewal import without_held_rows
 from mfr_controller.identification.validation import (
@@ -30,9 +44,13 @@ from mfr_controller.identification.validation import (
     fit_warnings,
     held_out_fit,
 )
-from mfr_controller.logs.runs import Run, integral
+from mfr_controller.logs.runs import Run
+from mfr_controller.plant.axis import AxisModel
 
 _START_ROWS = 4000
+_GOOD_FIT = 98.0  # %: a free run that fits so well has not gone astray
+_CLEARLY = 2.0  # the factor by which the strokes' model must miss less than the free run does
+_SURE = 0.1  # the standard error of its acceleration per input must be under this share
 
 
 @dataclass(frozen=True)
@@ -55,6 +73,9 @@ class MotorFit:
         The fit on the last 30 % of a model made from the rest, if the log is long enough.
     warnings
         Sentences on a poor fit, a slowly renewed measurement, and each constant that is None.
+    weight, level
+        The input that holds an arm level, and the position at which it is level. If the log shows
+        no load that changes with the position, they are 0 and None.
     """
 
     gain: float | None
@@ -66,6 +87,8 @@ class MotorFit:
     fit_percent: float
     held_out_fit_percent: float | None
     warnings: tuple[str, ...]
+    weight: float = 0.0
+    level: float | None = None
 
 
 @dataclass(frozen=True)
@@ -74,65 +97,150 @@ class Motor:
 
     Attributes
     ----------
-    acceleration
-        K/τ, or None. A log that never levels off determines it, but neither K nor τ.
+    model
+        None if the log does not determine K/τ. Any other such constant is zero. Its position is the
+        log's over `travel`, and its delay is the position's.
     travel
         The rate of change of the position per unit of speed, if a position was logged.
+    lag
+        The seconds by which a logged speed trails that position.
     averaging
         The seconds over which the position was differenced, or 0 for a logged speed.
     period
         The seconds between measurements, which is longer than a row if the log repeats them.
+    strokes
+        How many were fitted, or 0 for a free run.
     """
 
     fit: MotorFit
-    acceleration: float | None
+    model: AxisModel | None
     travel: float | None
+    lag: float
     averaging: float
     period: float
+    strokes: int
+    runs: Sequence[Run]
     traces: Sequence[FitTrace]
 
     @property
     def determined(self) -> bool:
         """Whether any model follows from the log."""
-        return self.fit.gain is not None or self.acceleration is not None
+        return self.fit.gain is not None or self.model is not None
 
 
-def fit_motor(runs: list[Run], has_velocity: bool) -> Motor:
-    """Fit runs whose outputs are a speed, a speed and a position, or a position alone."""
+class _Attempt(NamedTuple):
+    """A solution, the indices of the constants that it fits, and how to repeat it on parts."""
+
+    solution: Solution
+    fitted: set[int]
+    sensor: Sensor
+    traces: list[FitTrace]
+    refit: Callable[[list[Run]], list[FitTrace]]
+    strokes: StrokeSearch | None = None
+
+    @property
+    def fit(self) -> float:
+        return float(fit_percent(self.traces)[0])
+
+
+def fit_motor(runs: list[Run], has_velocity: bool, turn: float = math.tau) -> Motor:
+    """Fit runs whose outputs are a speed, a speed and a position, or a position alone.
+
+    `turn` is one turn in the position's unit.
+    """
     sensor = Sensor() if has_velocity else position_sensor(runs)
     runs = [marked_at_rest(run, sensor) for run in runs]
     runs, warnings = without_held_rows(runs, ["The speed" if has_velocity else "The position"])
     if not has_velocity and (sensor := position_sensor(runs)).span > 1:
         sensor = position_sensor(runs, rough=MotorSearch(runs, Sensor(1)).solve()[0])
-    search, solution, fitted = _solve(runs, sensor)
-    traces = sensor.traces(search.runs, solution)
-    fit = float(fit_percent(traces)[0])
-    lost_sign = lost_sign_warning(search, traces, fit)
-    found = {} if lost_sign else _determined(search, solution, fitted, fit)
+    has_both = runs[0].y.shape[1] == 2
+    travel, lag = _travel(runs) if has_both else (None if has_velocity else 1.0, 0.0)
+    search, best = _free_run(runs, sensor)
+    if travel and best.fit < _GOOD_FIT:
+        best = _by_strokes(search, best, travel, turn) or best
+    lost_sign = lost_sign_warning(search, best.traces, best.fit)
+    found = {} if lost_sign else _determined(search, best.solution, best.fitted, best.fit)
     acceleration = found.pop("acceleration", (None,))[0]
+    held_out = held_out_fit(runs, 3 * found.get("time_constant", (0.0,))[0], best.refit)
+    warnings += fit_warnings(best.fit, held_out)
+    warnings += (
+        [lost_sign] if lost_sign else missing_constant_warnings(search, set(found), acceleration)
+    )
+    if has_both and travel is None:
+        warnings.append("The position is not the integral of the speed, so it is not used.")
+    values = {name: found[name][0] if name in found else None for name in CONSTANTS}
+    errors = {name: found[name][1] if name in found else None for name in CONSTANTS}
+    model, weight, level = None, 0.0, None
+    if acceleration is not None:
+        gain, time_constant, friction, offset, delay = (x or 0.0 for x in values.values())
+        damping = 1 / time_constant if gain and time_constant else 0.0
+        if best.strokes:
+            model = replace(best.strokes.model(best.solution.constants), damping=damping)
+        else:
+            lag = min(lag, delay)  # which the fit to the speed took for delay
+            model = AxisModel(acceleration, damping, delay - lag, friction, (-offset,))
+        if model.weight and travel:
+            weight, level = model.weight, model.level * travel
+            errors["weight"], errors["level"] = _weight_errors(best.solution, turn)
+    fit = MotorFit(
+        **values,
+        standard_errors={"weight": None, "level": None} | errors,
+        fit_percent=best.fit,
+        held_out_fit_percent=held_out,
+        warnings=tuple(warnings),
+        weight=weight,
+        level=level,
+    )
+    strokes = sum(len(piece.sizes) for piece in best.strokes.pieces) if best.strokes else 0
+    averaging = best.sensor.span * search.period
+    return Motor(fit, model, travel, lag, averaging, search.period, strokes, runs, best.traces)
 
+
+def _free_run(runs: list[Run], sensor: Sensor) -> tuple[MotorSearch, _Attempt]:
     def refit(parts: list[Run]) -> list[FitTrace]:
         other, partial, _ = _solve(parts, sensor)
         return sensor.traces(_starting_like(runs, other.runs), partial)
 
-    held_out = held_out_fit(runs, 3 * found.get("time_constant", (0.0,))[0], refit)
-    warnings += fit_warnings(fit, held_out)
-    warnings += (
-        [lost_sign] if lost_sign else missing_constant_warnings(search, set(found), acceleration)
-    )
-    travel = None if has_velocity else 1.0
-    if runs[0].y.shape[1] == 2:
-        travel = _travel(runs)
-        if travel is None:
-            warnings.append("The position is not the integral of the speed, so it is not used.")
-    gain, time_constant, friction, offset, delay = (
-        found[name][0] if name in found else None for name in CONSTANTS
-    )
-    errors = {name: found[name][1] if name in found else None for name in CONSTANTS}
-    result = MotorFit(
-        gain, time_constant, friction, offset, delay, errors, fit, held_out, tuple(warnings)
-    )
-    return Motor(result, acceleration, travel, sensor.span * search.period, search.period, traces)
+    search, solution, fitted = _solve(runs, sensor)
+    return search, _Attempt(solution, fitted, sensor, sensor.traces(search.runs, solution), refit)
+
+
+def _by_strokes(search: MotorSearch, free: _Attempt, travel: float, turn: float) -> _Attempt | None:
+    """Fit the strokes. Return None unless they determine a model that the free run has missed."""
+
+    def positions(runs: Sequence[Run]) -> list[Run]:
+        return [replace(run, y=run.y[:, -1:] / travel) for run in runs]
+
+    def strokes_of(runs: Sequence[Run]) -> StrokeSearch:
+        strokes = StrokeSearch(positions(runs), resolution, turn / travel)
+        if strokes.ways != {-1, 1}:
+            raise DesignError("The axis does not move steadily both ways.")
+        return strokes
+
+    def refit(parts: list[Run]) -> list[FitTrace]:
+        partial, _ = strokes_of(parts).solve(start, unknown, bounds)
+        return strokes.traces(partial.constants, sensor)
+
+    runs, excerpt = positions(search.runs), search.excerpt()
+    resolution, sensor = encoder_of(runs)[0], position_sensor(runs)
+    try:
+        strokes = strokes_of(excerpt or search.runs)
+    except DesignError:
+        return None
+    dampings = search.lower[DAMPING], FASTEST_DAMPING / search.period
+    bounds, unknown = stroke_bounds(dampings, search.upper[DELAY]), set(range(COSINE))
+    start = np.r_[free.solution.constants, 0.0, 0.0]
+    start = start if free.fit >= POOR_FIT else strokes.first_guess(search.period)
+    solution, fitted = strokes.solve(start, unknown, bounds)
+    fit = fit_percent(strokes.traces(solution.constants, sensor))[0]
+    sure = solution.covariance[DRIVE, DRIVE] < (_SURE * solution.constants[DRIVE]) ** 2
+    if not (sure and fit >= POOR_FIT and _CLEARLY * (100 - fit) < 100 - free.fit):
+        return None
+    if excerpt:
+        strokes = strokes_of(search.runs)
+        solution = strokes.descend(solution.constants, fitted, bounds)
+    traces = strokes.traces(solution.constants, sensor)
+    return _Attempt(solution, fitted | {OFFSET}, sensor, traces, refit, strokes)
 
 
 def _solve(runs: list[Run], sensor: Sensor) -> tuple[MotorSearch, Solution, set[int]]:
@@ -169,7 +277,7 @@ def _determined(
     separated = ratio(solution, FRICTION, DRIVE)[1] < 0.02 * search.magnitude
     if search.one_magnitude and FRICTION in fitted and not separated:
         solution, fitted = _friction_in_gain(solution, search.magnitude), fitted - {FRICTION}
-    a, b, _, _, delay = solution.constants.tolist()
+    a, b, delay = solution.constants[[DAMPING, DRIVE, DELAY]].tolist()
     errors = np.sqrt(np.abs(np.diag(solution.covariance))).tolist()
     found = {"gain": ratio(solution, DRIVE, DAMPING)}
     if DAMPING in fitted:
@@ -195,25 +303,28 @@ def _friction_in_gain(solution: Solution, magnitude: float) -> Solution:
 
     At ±U the speed levels off at ±(b U − g)/a, so the log fixes this even if it cannot fix b or g.
     """
-    change = np.eye(len(CONSTANTS))
+    change = np.eye(len(solution.constants))
     change[DRIVE, FRICTION] = -np.sign(solution.constants[DRIVE]) / magnitude
     covariance = change @ solution.covariance @ change.T
     return replace(solution, constants=change @ solution.constants, covariance=covariance)
 
 
-def _travel(runs: Sequence[Run]) -> float | None:
-    """Return the position's rate per unit of speed, or None if the two are unrelated.
+def _weight_errors(solution: Solution, turn: float) -> tuple[float, float]:
+    """Return the standard errors of the weight, √(c² + s²)/|b|, and of its level, atan(s/c)."""
+    places = [DRIVE, COSINE, SINE]
+    b, c, s = solution.constants[places].tolist()
+    square, covariance = c * c + s * s, solution.covariance[np.ix_(places, places)]
+    slopes = np.array([[-square / b, c, s], [0.0, -s, c]]) / square
+    share, angle = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T))).tolist()
+    return share * math.sqrt(square) / abs(b), angle * turn / math.tau
 
-    It is 1 unless their units or signs differ.
+
+def _travel(runs: Sequence[Run]) -> tuple[float | None, float]:
+    """Return the position's rate per unit of speed, or None if they are unrelated, and the lag.
+
+    The rate is 1 unless their units or signs differ.
     """
-    moves = []
-    for run in runs:
-        both = np.column_stack([integral(run.t, run.y[:, :1]), run.y[:, 1]])
-        span = min(len(run.t) // 4, 100)
-        moves.append(both[span:] - both[:-span])
-    expected, moved = np.vstack(moves).T
-    product = expected @ moved
-    if product**2 <= 0.9 * (expected @ expected) * (moved @ moved):
-        return None
-    scale = float(product / (expected @ expected))
-    return 1.0 if abs(scale - 1) < 0.05 else scale
+    scale, lag, explained = compare_outputs(runs, min(max(len(run.t) for run in runs) // 4, 100))
+    if explained <= 0.9:
+        return None, 0.0
+    return 1.0 if abs(scale - 1) < 0.05 else scale, lag

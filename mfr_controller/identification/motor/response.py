@@ -13,13 +13,19 @@ import numpy as np
 from mfr_controller.arrays import Array
 from mfr_controller.logs.runs import Run
 
+# The indices of a, b, g, e and the delay. A weight takes COSINE·cos θ + SINE·sin θ from ẏ.
+DAMPING, DRIVE, FRICTION, OFFSET, DELAY, COSINE, SINE = range(7)
 
-def respond(run: Run, constants: Array, start: float, position: bool = False) -> Array:
+
+def respond(
+    run: Run, constants: Array, start: float, position: bool = False, push: Array | None = None
+) -> Array:
     """Return the speed, or the distance travelled, at the run's times.
 
-    `constants` is (a, b, g, e, delay) with a > 0, and `start` is the first speed.
+    `constants` begins with (a, b, g, e, delay), where a > 0, and `start` is the first speed.
+    `push` is a further acceleration, given at the run's times.
     """
-    a, b, g, e, delay = constants
+    a, b, g, e, delay = constants[:COSINE]
     changes, drives = run.changes + delay, b * run.u[:, 0] + e
     if run.at_rest_until is not None:  # nothing drives the motor until the first input arrives
         changes, drives = np.r_[run.at_rest_until + delay, changes], np.r_[0.0, drives]
@@ -31,6 +37,8 @@ def respond(run: Run, constants: Array, start: float, position: bool = False) ->
     is_change = order >= len(run.t)
     h = np.diff(events[order])
     drive = drives[first + np.cumsum(is_change[:-1])]
+    if push is not None:
+        drive += np.interp(events[order[1:]] - h / 2, run.t, push)
     rise = _rise(a, h)
     steps = zip((1 - a * rise).data, ((drive - g) * rise).data, ((drive + g) * rise).data)
     speed = np.fromiter(_speeds(float(start), steps), float, len(events))

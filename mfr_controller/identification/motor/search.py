@@ -10,13 +10,13 @@ from scipy.ndimage import uniform_filter1d
 
 from mfr_controller.arrays import Array
 from mfr_controller.errors import DesignError
+from mfr_controller.identification.motor.response import DAMPING, DELAY, DRIVE, FRICTION, OFFSET
 from mfr_controller.identification.motor.sensor import Sensor, noise_level
 from mfr_controller.identification.polish import Problem, Solution, polish
 from mfr_controller.identification.regression import Signals, estimates
 from mfr_controller.logs.runs import Run, integral, period_of
 
 CONSTANTS = ("gain", "time_constant", "friction", "offset", "delay")  # as they are reported
-DAMPING, DRIVE, FRICTION, OFFSET, DELAY = range(5)  # the indices of a, b, g, e and the delay
 _PARTS, _PART_ROWS = 4, 8000
 
 
@@ -88,7 +88,7 @@ class MotorSearch:
             choices = [{OFFSET}, {FRICTION}] if self.rests else [{OFFSET}]
             choices += [set()] if self.one_level else []
         # Compare the models on an excerpt of a long log, and fit only the best to all of it.
-        scout = self._excerpt() or self.runs
+        scout = self.excerpt() or self.runs
         options = [{DAMPING, DRIVE} | delay | choice for choice in choices]
         results = [(*self._pruned(scout, option), option) for option in options]
         # Of models that fit equally well, take the one with the fewest constants.
@@ -164,7 +164,7 @@ class MotorSearch:
             best = min(guesses, key=lambda guess: problem(guess).cost(guess, starts))
         return polish(problem(best), best, starts)
 
-    def _excerpt(self) -> list[Run]:
+    def excerpt(self) -> list[Run]:
         """Return a long log's most varied, fastest and slowest parts; none for a short log."""
         places, spreads, means = [], [], []
         for run, speed in zip(self.runs, self.speeds):

@@ -11,7 +11,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.identification.motor.response import respond
 from mfr_controller.identification.polish import Solution
 from mfr_controller.identification.validation import FitTrace
-from mfr_controller.logs.runs import Run
+from mfr_controller.logs.runs import Run, integral
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,33 @@ class Sensor:
 def noise_level(signals: Sequence[Array]) -> float:
     """Estimate white noise σ from second differences, whose variance is 6σ²."""
     return float(np.concatenate([np.diff(signal, 2) for signal in signals]).std() / np.sqrt(6))
+
+
+def encoder_of(runs: Sequence[Run]) -> tuple[float, float]:
+    """Return the resolution and the RMS error of the runs' last output, which is a position.
+
+    Smooth motion hardly shows in fourth differences. Those of white noise have a median size of
+    0.6745 √70 σ.
+    """
+    steps, fourths = (
+        np.abs(np.concatenate([np.diff(run.y[:, -1], order) for run in runs])) for order in (1, 4)
+    )
+    count = float(steps[steps > 1e-9 * steps.max()].min())
+    noise = float(np.median(fourths)) / (0.6745 * 70**0.5) if len(fourths) else 0.0
+    return max(count, 4 * noise), max(count / 12**0.5, noise)
+
+
+def compare_outputs(runs: Sequence[Run], rows: int) -> tuple[float, float, float]:
+    """Fit Δposition = scale·(∫speed + lag·Δspeed) over so many rows. The speed is the first output.
+
+    Return the scale, the lag, and the share of the position's changes that they explain.
+    """
+    series = [np.column_stack([integral(run.t, run.y[:, :1]), run.y]) for run in runs]
+    changes = np.vstack([values[rows:] - values[:-rows] for values in series])
+    known, moved = changes[:, :2], changes[:, 2]
+    scale, lead = np.linalg.lstsq(known, moved, rcond=None)[0].tolist()
+    explained = float(moved @ known @ [scale, lead]) / (float(moved @ moved) or 1.0)
+    return scale, max(lead / scale, 0.0) if scale else 0.0, explained
 
 
 def position_sensor(runs: Sequence[Run], rough: Solution | None = None) -> Sensor:

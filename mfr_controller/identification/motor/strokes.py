@@ -11,13 +11,9 @@ in closed loop, on an axis whose weight changes with its position.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from mfr_controller.arrays import Array
@@ -28,7 +24,7 @@ _MOST_ROWS = 100  # of a stroke; a longer one is thinned
 _INDEPENDENT_ROWS = 25
 _LONGEST_STROKE = 0.6  # seconds; a longer one is cut, so that small errors do not add up
 _NEARBY_DAMPINGS = ((0.1, 0.0), (0.4, 0.0), (0.7, 0.0), (1.0, 0.0), (1.3, 1.0), (1.6, 4.0))
-_FASTEST_DAMPING = 3.0  # a·Δt, beyond which the speed follows the input within a sample
+FASTEST_DAMPING = 3.0  # a·Δt, beyond which the speed follows the input within a sample
 
 
 class Record(NamedTuple):
@@ -90,7 +86,7 @@ class RoughFit:
 
     def __init__(self, dt: float) -> None:
         self._dt, self._freedom, self._last = dt, -4.0, 0.0
-        self._dampings = np.r_[1e-3, np.geomspace(1.0, min(_FASTEST_DAMPING / dt, 400.0), 12)]
+        self._dampings = np.r_[1e-3, np.geomspace(1.0, min(FASTEST_DAMPING / dt, 400.0), 12)]
         self._delays = np.unique(
             np.minimum(np.r_[0.0, dt / 4 * 1.25 ** np.arange(32)], LONGEST_DELAY)
         )
@@ -152,111 +148,3 @@ def staleness(record: Record, resolution: float) -> float:
     renewals = np.diff(record.t[1:][abs(np.diff(record.x)) > 3 * resolution])
     dt, renewal = np.median(np.diff(record.t)), np.median(renewals) if len(renewals) > 10 else 0.0
     return float(renewal - dt) if renewal > 1.5 * dt else 0.0
-
-
-def find_strokes(record: Record, resolution: float, above: float) -> list[Stroke]:
-    """Return the strokes of a record that stay `above` a position, clear of any stop there."""
-    t, x, _ = record
-    dt = float(np.median(np.diff(t)))
-    slow = np.ptp(x) / (t[-1] - t[0]) + 1e-300
-    span = min(max(2 * resolution / slow, 0.01, dt), 0.15)
-    span += 1.5 * staleness(record, resolution)
-    before, after = x - np.interp(t - span, t, x), np.interp(t + span, t, x) - x
-    least = max(0.9 * resolution, 0.3 * slow * span)
-    ways = np.sign(before) * (before * after > 0) * (np.minimum(abs(before), abs(after)) > least)
-    ways[x < above] = 0
-    edges = np.flatnonzero(np.diff(ways, prepend=0, append=0))
-    strokes = []
-    for first, end in zip(edges.tolist(), edges[1:].tolist()):
-        if ways[first] and end - first >= 5 and abs(x[end - 1] - x[first]) > 6 * resolution:
-            parts = math.ceil((t[end - 1] - t[first]) / max(_LONGEST_STROKE, 20 * dt))
-            parts += parts == 2  # a cut in the middle would hide where the braking sets in
-            cuts = np.linspace(first, end - 1, parts + 1).round().astype(int).tolist()
-            pairs = [(i, j) for i, j in pairwise(cuts) if j - i >= 4]
-            strokes += [Stroke(record, i, j, int(ways[first])) for i, j in pairs]
-    return strokes
-
-
-def fit_load(strokes: Sequence[Stroke], model: AxisModel, degree: int) -> AxisModel:
-    """Fit the friction and the load to slow strokes, which must go both ways.
-
-    The delay stays. The gain and the damping may change as far as a rough model leaves them open.
-    """
-    fits = []
-    for a in (model.damping * factor + extra for factor, extra in _NEARBY_DAMPINGS):
-        x, columns = map(np.concatenate, zip(*_equations(strokes, a, model.delay, degree)))
-        gain = float(np.clip(_solve(columns, x)[0], 0.6 * model.gain, 1.6 * model.gain))
-        constants = np.r_[gain, _solve(columns[:, 1:], x - gain * columns[:, 0])]
-        fits.append((float(np.linalg.norm(x - columns @ constants)), a, constants))
-    _, a, constants = min(fits, key=lambda fit: fit[0])
-    return _with_constants(replace(model, damping=a), strokes, constants)
-
-
-def fit_axis(strokes: Sequence[Stroke], guess: AxisModel, degree: int, dt: float) -> AxisModel:
-    """Fit every constant. A stroke that fits far worse than most, as after a knock, counts less."""
-    weights, rows = np.ones(len(strokes)), np.array([len(stroke.t) for stroke in strokes])
-
-    def solve(point: Array) -> tuple[Array, Array]:
-        a, delay = point.tolist()
-        x, columns = map(np.concatenate, zip(*_equations(strokes, a, delay, degree)))
-        each = np.repeat(weights, rows)
-        constants = _solve(columns * each[:, None], x * each)
-        return constants, x - columns @ constants
-
-    size = max(np.ptp(stroke.x) for stroke in strokes)
-    bounds = np.array([[1e-3, 0.0], [_FASTEST_DAMPING / dt, LONGEST_DELAY]])
-    scale = np.array([max(guess.damping, 1.0), max(guess.delay, dt)])
-    point = np.clip([guess.damping, guess.delay], bounds[0] + 0.1 * scale, 0.9 * bounds[1])
-    for _ in range(2):
-        # The unknowns are shifted by one, so that their differences have a size even near zero.
-        found = least_squares(
-            lambda p: solve((p - 1) * scale)[1] * np.repeat(weights, rows) * (1e3 / size),
-            point / scale + 1,
-            bounds=tuple(bounds / scale + 1),
-            diff_step=1e-3,
-            ftol=1e-3,
-            xtol=1e-3,
-            max_nfev=12,
-        )
-        point = (found.x - 1) * scale
-        constants, errors = solve(point)
-        misfits = np.sqrt(np.add.reduceat(errors**2, np.cumsum(rows) - rows) / rows)
-        usual = float(np.median(misfits)) + 1e-6 * size
-        if misfits.max() < 3 * usual:
-            break
-        weights[:] = 1 / np.maximum(misfits / (2 * usual), 1.0)
-    model = replace(guess, damping=float(point[0]), delay=float(point[1]), misfit=usual)
-    return _with_constants(model, strokes, constants)
-
-
-def load_degree(strokes: Sequence[Stroke], model: AxisModel, most: int) -> int:
-    """Return the least degree of the load that fits nearly as well as the highest."""
-    x, columns = map(np.concatenate, zip(*_equations(strokes, model.damping, model.delay, most)))
-    misfits = []
-    for degree in range(most + 1):
-        kept = columns[:, [*range(degree + 2), -1]]
-        misfits.append(float(np.linalg.norm(x - kept @ _solve(kept, x))))
-    return next(degree for degree, misfit in enumerate(misfits) if misfit <= 1.1 * misfits[-1])
-
-
-def _equations(
-    strokes: Sequence[Stroke], a: float, delay: float, degree: int
-) -> list[tuple[Array, Array]]:
-    """Return each stroke's x and columns. The last column is that of the friction."""
-    equations = []
-    for stroke in strokes:
-        x, (columns,) = stroke.equations(a, np.array([delay]), degree)
-        equations.append((x, np.column_stack([columns, stroke.direction * columns[:, 1]])))
-    return equations
-
-
-def _solve(columns: Array, x: Array) -> Array:
-    norms = np.linalg.norm(columns, axis=0) + 1e-300
-    return np.linalg.lstsq(columns / norms, x, rcond=1e-9)[0] / norms
-
-
-def _with_constants(model: AxisModel, strokes: Sequence[Stroke], constants: Array) -> AxisModel:
-    gain, (*load, friction) = float(constants[0]), (constants[1:] / constants[0]).tolist()
-    x = np.concatenate([stroke.x for stroke in strokes])
-    span = float(x.min()), float(x.max())
-    return replace(model, gain=gain, friction=max(friction, 0.0), load=tuple(load), span=span)
