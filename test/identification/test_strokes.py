@@ -84,6 +84,14 @@ def test_a_position_in_degrees_gives_the_level_in_degrees(run_identify, tmp_path
     assert (float(weight[1]), float(level[1])) == approx((2, 30), rel=0.01) and level[-1] == "deg"
 
 
+def test_a_run_with_no_motion_is_left_out(identify, tmp_path):
+    moving = save(tmp_path / "a.csv", record(ARM, steps(1000, hold=60, low=-3, high=3)))
+    still = save(tmp_path / "b.csv", record(ARM, np.zeros(100)))
+    found = identify(still, moving, "--csv", tmp_path / "fit.csv", "--plot", tmp_path / "fit.svg")
+    assert_is_the_joint(found)
+    assert len((tmp_path / "fit.csv").read_text().splitlines()) == 1 + found["samples"] < 1000
+
+
 @pytest.mark.parametrize("changes", [{}, {"stiction": 3.0}, {"weight": 1.0}, {"noise": 0.01}])
 def test_a_joint_with_no_weight_gets_none(changes):
     log = record(replace(JOINT, **changes), steps(2000, hold=100, low=-2, high=3))

@@ -239,7 +239,7 @@ def _by_strokes(search: MotorSearch, free: _Attempt, travel: float, turn: float)
     if excerpt:
         strokes = strokes_of(search.runs)
         solution = strokes.descend(solution.constants, fitted, bounds)
-    traces = strokes.traces(solution.constants, sensor)
+    traces = [trace for trace in strokes.traces(solution.constants, sensor) if len(trace.t)]
     return _Attempt(solution, fitted | {OFFSET}, sensor, traces, refit, strokes)
 
 

@@ -1,11 +1,7 @@
-"""An axis's constants from its strokes: stretches in which it keeps moving one way.
+"""A first guess from an axis's first few strokes, quick enough to make between two samples.
 
-    ẍ = −a ẋ + b (u(t − delay) − friction·direction − load(x))
-
-Within a stroke the friction is constant, and neither stiction nor an end stop plays a part. So for
-a given a and delay the position is linear in all the other constants, and in the stroke's own first
-position and speed. Only a and the delay need a search. Unlike `fit_motor`, this suits a record made
-in closed loop, on an axis whose weight changes with its position.
+Within a stroke, ẍ = −a ẋ + b (u(t − delay) − load − slope·x), with the friction in the load. For a
+given a and delay the position is linear in the other constants, so a grid of those two is searched.
 """
 
 from __future__ import annotations
@@ -20,11 +16,17 @@ from mfr_controller.arrays import Array
 from mfr_controller.plant.axis import AxisModel
 
 LONGEST_DELAY = 0.16  # seconds
-_MOST_ROWS = 100  # of a stroke; a longer one is thinned
-_INDEPENDENT_ROWS = 25
-_LONGEST_STROKE = 0.6  # seconds; a longer one is cut, so that small errors do not add up
-_NEARBY_DAMPINGS = ((0.1, 0.0), (0.4, 0.0), (0.7, 0.0), (1.0, 0.0), (1.3, 1.0), (1.6, 4.0))
 FASTEST_DAMPING = 3.0  # a·Δt, beyond which the speed follows the input within a sample
+_MOST_ROWS = 100  # of a stroke; a longer one is thinned
+_INDEPENDENT_ROWS = 25  # the errors of neighbouring rows are alike, so a stroke counts as so many
+_CELLS, _CELL_SECONDS = 800, (2e-4, 2e-3)  # of the integration over a stroke
+_SPRUNG = 0.3  # a load that changes with x is fitted if it leaves under this share of the cost
+_PLAUSIBLE = 6  # variances: a model whose cost is so near the best one's may be the true one
+_CROSSOVER = 0.45  # over the lag, for the loop that the model is to serve
+_DELAY_DOUBT, _LENIENT_DELAY = 1.5, 0.12  # the factor and the seconds that this loop bears
+_GAIN_DOUBT, _LENIENT_GAIN = 1.6, 0.8  # the factor in the gain that it bears, and what may be added
+_LESS_GAIN = 1.15  # too little gain does less harm, so the factor is this much larger there
+_CAUTIOUS_DELAY = 0.6  # of the longest plausible delay: the least that is assumed
 
 
 class Record(NamedTuple):
@@ -44,7 +46,7 @@ class Stroke:
         t, x, u = record
         rows = np.unique(np.linspace(first, last, _MOST_ROWS).round().astype(int))
         self.t, self.x, self.direction, self.from_rest = t[rows], x[rows], direction, from_rest
-        self._h = h = min(max((t[last] - t[first]) / 800, 2e-4), 2e-3)
+        self._h = h = float(np.clip((t[last] - t[first]) / _CELLS, *_CELL_SECONDS))
         self._grid = np.arange(t[first] - LONGEST_DELAY, t[last] + 2 * h, h)
         near = slice(max(int(np.searchsorted(t, self._grid[0])) - 1, 0), last + 1)
         areas = np.r_[0.0, np.cumsum(u[near][:-1] * np.diff(t[near]))]
@@ -52,21 +54,21 @@ class Stroke:
         self._x = np.interp(self._grid[:-1] + h / 2, t[near], x[near])
         self._since = np.clip((self._grid[1:] - t[first]) / h, 0.0, 1.0)
 
-    def equations(self, a: float, delays: Array, degree: int) -> tuple[Array, Array]:
-        """Return x, and by delay the responses to u, −1, −x, … −x^degree.
+    def equations(self, a: float, delays: Array) -> tuple[Array, Array]:
+        """Return x, and by delay the responses to u, −1 and −x.
 
         What the stroke's own start can explain is taken out of both.
         """
         h, t = self._h, self.t
         decay, rise = math.exp(-a * h), -math.expm1(-a * h) / a
-        forces = np.array([self._u, *(-(self._x**power) for power in range(degree + 1))])
+        forces = np.array([self._u, -np.ones_like(self._x), -self._x])
         if self.from_rest:  # until the step arrives, friction or a stop balances the load
             forces *= self._since
         speeds = lfilter([0.0, rise], [1.0, -decay], forces)
         steps = rise * speeds + (h - rise) / a * forces
         positions = np.cumsum(steps, axis=1)
         delayed = t - delays[:, None]
-        times = [delayed] + [delayed if self.from_rest else t + 0 * delayed] * (degree + 1)
+        times = [delayed] + [delayed if self.from_rest else t + 0 * delayed] * 2
         columns = np.stack(
             [np.interp(at, self._grid[1:], row) for at, row in zip(times, positions)], axis=-1
         )
@@ -79,10 +81,7 @@ class Stroke:
 
 
 class RoughFit:
-    """Pools a few strokes in one direction, on a grid of dampings and delays.
-
-    It is quick enough to run between two samples. It cannot tell the friction from the load.
-    """
+    """Pools a few strokes in one direction, on a grid of dampings and delays."""
 
     def __init__(self, dt: float) -> None:
         self._dt, self._freedom, self._last = dt, -4.0, 0.0
@@ -93,10 +92,9 @@ class RoughFit:
         self._products = np.zeros((len(self._dampings), len(self._delays), 4, 4))
 
     def add(self, stroke: Stroke) -> None:
-        # The errors of neighbouring rows are alike, so a stroke counts as only so many.
         weight = min(_INDEPENDENT_ROWS / len(stroke.t), 1.0)
         for products, a in zip(self._products, self._dampings.tolist()):
-            x, columns = stroke.equations(a, self._delays, 1)
+            x, columns = stroke.equations(a, self._delays)
             both = np.dstack([columns, np.broadcast_to(x, columns.shape[:2])])
             products += weight * both.transpose(0, 2, 1) @ both
         self._last = float(stroke.x[-1])
@@ -111,26 +109,26 @@ class RoughFit:
         if self._freedom < 4:
             return None
         plain, sprung = self._solve(2), self._solve(3)
-        # A load that changes with x, as on a hanging arm, is fitted only if it clearly shows.
-        shows = sprung[2].min() < 0.3 * plain[2].min() - self._freedom * noise**2
+        shows = sprung[2].min() < _SPRUNG * plain[2].min() - self._freedom * noise**2
         inverse, constants, costs = sprung if shows else plain
         best = np.unravel_index(costs.argmin(), costs.shape)
         variance = max(costs[best] / self._freedom, noise**2, 1e-30)
-        slack = 6 * variance - (costs - costs[best])
+        slack = _PLAUSIBLE * variance - (costs - costs[best])
         fits = slack >= 0
         gain, a = float(constants[best][0]), float(self._dampings[best[0]])
         delay, longest = float(self._delays[best[1]]), float(self._delays[fits.any(axis=0)].max())
-        if longest >= min(1.5 * delay + least_lag + 0.12 * leniency, LONGEST_DELAY + leniency / 50):
+        bearable = _DELAY_DOUBT * delay + least_lag + _LENIENT_DELAY * leniency
+        if longest >= min(bearable, LONGEST_DELAY + leniency / 50):
             return None
-        delay = max(delay, 0.6 * longest)
+        delay = max(delay, _CAUTIOUS_DELAY * longest)
         # Compare the models where it matters to a loop: near its crossover frequency.
-        crossover = 0.45 / max(delay + self._dt, least_lag)
+        crossover = _CROSSOVER / max(delay + self._dt, least_lag)
         sizes = np.hypot(self._dampings, crossover)[:, None] / math.hypot(a, crossover)
         doubt = np.sqrt(np.maximum(slack, 0.0) * abs(inverse[..., 0, 0]))
         gains = constants[..., 0] * math.copysign(1.0, gain)
         least, most = ((gains - doubt) / sizes)[fits].min(), ((gains + doubt) / sizes)[fits].max()
-        factor = 1.6 + 0.8 * leniency**2
-        if not abs(gain) / (1.15 * factor) < least <= most < factor * abs(gain):
+        factor = _GAIN_DOUBT + _LENIENT_GAIN * leniency**2
+        if not abs(gain) / (_LESS_GAIN * factor) < least <= most < factor * abs(gain):
             return None
         load = float(constants[best][1:] @ [1.0, self._last][: 1 + shows]) / gain
         return AxisModel(gain, a, delay, 0.0, (load,))
