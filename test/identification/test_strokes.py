@@ -87,7 +87,8 @@ def test_a_position_in_degrees_gives_the_level_in_degrees(run_identify, tmp_path
 def test_a_run_with_no_motion_is_left_out(identify, tmp_path):
     moving = save(tmp_path / "a.csv", record(ARM, steps(1000, hold=60, low=-3, high=3)))
     still = save(tmp_path / "b.csv", record(ARM, np.zeros(100)))
-    found = identify(still, moving, "--csv", tmp_path / "fit.csv", "--plot", tmp_path / "fit.svg")
+    outputs = "--csv", tmp_path / "fit.csv", "--plot", tmp_path / "fit.svg"
+    found = identify(still, moving, "--position", "position", *outputs)
     assert_is_the_joint(found)
     assert len((tmp_path / "fit.csv").read_text().splitlines()) == 1 + found["samples"] < 1000
 
