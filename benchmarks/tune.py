@@ -17,15 +17,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tune_axes import Drawn, draw
+from mfr_controller import load_loop
 from mfr_controller.analysis.metrics import move_time
-from mfr_controller.config.design import design
-from mfr_controller.config.load import load_config
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.simulation.axis import SimulatedAxis
+from mfr_controller.simulation.link import AxisLink
 from mfr_controller.tuning.outputs import Outcome
 from mfr_controller.tuning.request import Request
-from mfr_controller.tuning.simulated import tune_plant
+from mfr_controller.tuning.tune import tune_over
 
 
 @dataclass(frozen=True)
@@ -38,45 +36,33 @@ class Result:
     cpu: float
 
 
-def settling_times(file, axis, goals, seconds):
-    """Run a file as mfr_node would, and return the time to 2 % of each step, on the true axis."""
-    config = load_config(file)
-    source = BumplessRegulator(design(config), hold=config.safety.hold)
-    supervisor = Supervisor(source, config, lambda _: None)
-    fields = [("position", "velocity").index(field) for _, field in config.signals.joints]
-    truth = (
-        "speed" if config.signals.states[config.signals.track[0]][-8:] == "velocity" else "position"
-    )
-    times, before = [], None
+def move_times(file, axis, goals, seconds):
+    """Run a file in a loop, and return the time to 2 % of each step, on the true axis."""
+    loop, courses = load_loop(file), []
     for goal in [None, *goals]:  # it first holds the axis where it finds it
-        if goal is not None:
-            supervisor.reference([goal], axis.t)
-        course = []
+        courses.append([])
         for _ in range(round(seconds / axis.dt)):
-            course.append(getattr(axis, truth))
-            if measured := axis.measure():
-                stamp = 10**9 + round(axis.t * 1e9)
-                supervisor.sample([measured[i] for i in fields], stamp, axis.t)
-            axis.advance(float(supervisor.command[0] * config.signals.scale[0]))
-        if goal is not None:
-            times.append(move_time(course, before, goal, axis.dt))
-        before = course[0] if goal is None else goal
-    return times
+            courses[-1].append(axis.position)
+            reading = axis.measure()
+            y = reading and dict(zip(("motor/position", "motor/velocity"), reading))
+            axis.advance(float(loop.step(y, axis.t, goal).command[0]))
+    moves = zip(courses[1:], [courses[0][0], *goals], goals)
+    return [move_time(*move, axis.dt) for move in moves]
 
 
 def run(seed, folder):
     constants, began = draw(seed), time.process_time()
     axis, request = SimulatedAxis(constants, seed), Request(constants.u_max, constants.travel)
-    outcome = tune_plant(axis, axis.dt, folder / f"{seed}.yaml", request, plot=False)
+    outcome = tune_over(AxisLink(axis), request, folder / f"{seed}.yaml", plot=False)
     cpu, late = time.process_time() - began, math.inf
     if outcome.file:
         # From a fresh start: out by 60 to 100 % of the stated step, and back by 50 to 80 % of that.
         r, fresh = random.Random(-seed), SimulatedAxis(constants, seed + 1)
         lies = constants.start in constants.stops
         way = math.copysign(1.0, constants.weight) if lies else r.choice((-1, 1))
-        out = way * r.uniform(0.6, 1.0) * outcome.step
+        out = way * r.uniform(0.6, 1.0) * outcome.distance
         goals = [constants.start + out, constants.start + out * r.uniform(0.2, 0.5)]
-        late = max(settling_times(outcome.file, fresh, goals, 2 * outcome.time)) / outcome.time
+        late = max(move_times(outcome.file, fresh, goals, 2 * outcome.time)) / outcome.time
     shares = axis.furthest / constants.travel, axis.largest_command / constants.u_max
     return Result(constants, outcome, *shares, late, cpu)
 

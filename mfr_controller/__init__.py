@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mfr_controller.analysis.sizing import shortest_window
     from mfr_controller.runtime.controller import Controller, build_controller, load_controller
     from mfr_controller.runtime.faults import Fault
+    from mfr_controller.tuning.tune import tune
 
 __version__ = "0.2.0"
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "load_controller",
     "load_loop",
     "shortest_window",
+    "tune",
 ]
 
 # Imported on first use, so that `mfr --help` is quick and the nodes can set BLAS up first.
@@ -32,6 +34,7 @@ _HOMES = {
     "load_controller": "runtime.controller",
     "load_loop": "analysis.approval",
     "shortest_window": "analysis.sizing",
+    "tune": "tuning.tune",
 }
 
 

@@ -3,11 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from mfr_controller import load_loop
 from mfr_controller.analysis.metrics import move_time
-from mfr_controller.config.design import design
-from mfr_controller.config.load import load_config
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.simulation.axis import Constants
 
 
@@ -25,27 +22,17 @@ class Motor(Constants):
     velocity: str = "differenced"
 
 
-def settling_times(file, axis, goals, seconds):
-    """Run a file as mfr_node would, and return the time to 2 % of each step, on the true axis."""
-    config = load_config(file)
-    source = BumplessRegulator(design(config), hold=config.safety.hold)
-    supervisor = Supervisor(source, config, lambda _: None)
-    fields = [("position", "velocity").index(field) for _, field in config.signals.joints]
-    truth = (
-        "speed" if config.signals.states[config.signals.track[0]][-8:] == "velocity" else "position"
-    )
-    times, before = [], None
+def move_times(file, axis, goals, seconds, tracked="position"):
+    """Run a file in a loop, and return the time to 2 % of each step, on the true axis."""
+    loop, times, before = load_loop(file), [], getattr(axis, tracked)
     for goal in [None, *goals]:  # it first holds the axis where it finds it
-        if goal is not None:
-            supervisor.reference([goal], axis.t)
         course = []
-        for _ in range(round(seconds / axis.dt)):
-            course.append(getattr(axis, truth))
-            if measured := axis.measure():
-                stamp = 10**9 + round(axis.t * 1e9)
-                supervisor.sample([measured[i] for i in fields], stamp, axis.t)
-            axis.advance(float(supervisor.command[0] * config.signals.scale[0]))
+        while len(course) < seconds / axis.dt:
+            course.append(getattr(axis, tracked))
+            reading = axis.measure()
+            y = reading and {"motor/position": reading[0], "motor/velocity": reading[1]}
+            axis.advance(float(loop.step(y, axis.t, goal).command[0]))
         if goal is not None:
             times.append(move_time(course, before, goal, axis.dt))
-        before = course[0] if goal is None else goal
+            before = goal
     return times

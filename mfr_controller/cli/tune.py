@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import argparse
 import math
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -54,90 +53,90 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mfr_controller.tuning.failures import TuningError
-    from mfr_controller.tuning.request import INTERRUPTED, WHEEL_TRAVEL, Request
+    from mfr_controller.nodes.launcher import find_launcher, is_ancestor
+    from mfr_controller.tuning.failures import Interrupted
+    from mfr_controller.tuning.outputs import check_output
+    from mfr_controller.tuning.request import Request, travel_for
+    from mfr_controller.tuning.tune import deferred_signals
 
-    if args.travel is None and not args.speed:
-        raise InputError("--travel is missing. Give how far the joint may move, in rad or m.")
+    travel = travel_for(args.travel, args.speed)
     if not all(map(math.isfinite, args.others)):
         raise InputError("--others has a value that is not finite. Give one command per joint.")
     if args.simulate and (args.joints or args.ros_args):
         raise InputError("--joints and --ros-args are for a live driver. Drop them or --simulate.")
     request = Request(
         u_max=args.u_max,
-        travel=WHEEL_TRAVEL if args.travel is None else args.travel,
+        travel=travel,
         window=args.window,
         speed=args.speed,
         ignore_velocity=args.ignore_velocity,
         timeout=args.timeout,
     )
-    with _signals() as stopping:
-        try:
-            outcome = (_simulated if args.simulate else _live)(args, request, stopping)
-        except TuningError as error:
-            if str(error) != INTERRUPTED:
-                raise
-            raise KeyboardInterrupt from None
-    written = [str(path) for path in (outcome.file, outcome.recording, outcome.plot) if path]
-    if args.json:
-        print_json({k: str(v) if isinstance(v, Path) else v for k, v in asdict(outcome).items()})
-    if outcome.failure:
-        _say(f"{outcome.failure}\nThe command is zero, and no parameter file was written.")
+    check_output(args.out)
+    launcher = find_launcher()
+    with deferred_signals() as check_signals:
+
+        def check() -> None:
+            check_signals()
+            if launcher and not is_ancestor(launcher):
+                raise Interrupted
+
+        outcome = (_simulated if args.simulate else _live)(args, request, check)
+    return _report(outcome, as_json=args.json)
+
+
+def _simulated(args: argparse.Namespace, request: Request, check: Callable[[], None]) -> Outcome:
+    from mfr_controller.simulation.link import FileLink
+    from mfr_controller.tuning.joints import pick_joint
+    from mfr_controller.tuning.runner import LONGEST_RUN
+    from mfr_controller.tuning.tune import tune_over
+
+    link = FileLink(args.simulate, args.joint or request.joint, LONGEST_RUN)
+    request = replace(request, joint=pick_joint(args.joint, link.joints, args.simulate))
+    return tune_over(link, request, args.out, args.others, _say, check)
+
+
+def _live(args: argparse.Namespace, request: Request, check: Callable[[], None]) -> Outcome:
+    from mfr_controller.nodes.main import require_ros
+    from mfr_controller.tuning.tune import tune_over
+
+    require_ros()
+    from mfr_controller.nodes.link import ros_link
+
+    topics, note = (args.state_topic, args.command_topic), ""
+    if topics != ("joint_states", "commands"):
+        note = "Run it with -r joint_states:={} -r commands:={}".format(*topics)
+    with ros_link(*topics, args.ros_args) as link:
+        _say(f"Looking for the driver on {link.state_topic} and {link.command_topic}.")
+        link.connect(args.joint, args.joints, args.speed, check)
+        request = replace(request, joint=link.joint)
+        keys = {"commands.type": "float64"} if link.scalar else {}
+        return tune_over(link, request, args.out, args.others, _say, check, keys=keys, note=note)
+
+
+def _report(outcome: Outcome, *, as_json: bool) -> int:
+    from mfr_controller.tuning.failures import Failure
+
+    paths = {"file": outcome.file, "recording": outcome.recording, "plot": outcome.plot}
+    written, error = [str(path) for path in paths.values() if path], outcome.error
+    if as_json:
+        print_json({
+            "failure": str(error or ""),
+            "summary": outcome.summary,
+            "time": outcome.time,
+            "step": outcome.distance,
+            "duration": outcome.duration,
+            **{name: path and str(path) for name, path in paths.items()},
+        })  # fmt: skip
+    if error:
+        safe = "" if error.failure is Failure.UNSAFE else "The command is zero. "
+        _say(f"{error}\n{safe}No parameter file was written.")
         if written:
             _say(f"Kept {' and '.join(written)}.")
-        return 130 if outcome.failure == INTERRUPTED else 1
-    if not args.json:
+        return error.exit_status
+    if not as_json:
         print(f"{outcome.summary}\nWrote {', '.join(written)}.")
     return 0
-
-
-def _simulated(args: argparse.Namespace, request: Request, stopping: Callable[[], bool]) -> Outcome:
-    from mfr_controller.tuning.outputs import check_output, write_outputs
-    from mfr_controller.tuning.simulated import FilePlant, drive
-    from mfr_controller.tuning.tuner import Tuner
-
-    check_output(args.out)
-    plant = FilePlant(args.simulate, args.joint)
-    request = replace(request, joint=plant.joint)
-    joints = plant.command_with(request, args.others)
-    if joints.others:
-        _say(joints.description())
-    tuner = Tuner(request, _say)
-    drive(tuner, plant, plant.dt, stopping)
-    return write_outputs(tuner, args.out, notes=[joints.note()])
-
-
-def _live(args: argparse.Namespace, request: Request, stopping: Callable[[], bool]) -> Outcome:
-    from mfr_controller.nodes.main import require_ros
-    from mfr_controller.tuning.outputs import check_output, write_outputs
-
-    check_output(args.out)
-    require_ros()
-    from mfr_controller.nodes.tune import Wiring, tune_live
-
-    topics = args.state_topic, args.command_topic
-    wiring = Wiring(*topics, args.joint, args.joints, args.others, args.ros_args)
-    live = tune_live(request, wiring, _say, stopping)
-    notes = [live.joints.note()]
-    if topics != ("joint_states", "commands"):
-        notes.append("Run it with -r joint_states:={} -r commands:={}".format(*topics))
-    keys = {"commands.type": "float64"} if live.scalar else {}
-    return write_outputs(live.tuner, args.out, keys, notes)
-
-
-@contextmanager
-def _signals() -> Iterator[Callable[[], bool]]:
-    """Only take note of a signal, so that the safe command goes out and the files are written."""
-    from mfr_controller.nodes.launcher import find_launcher, is_ancestor
-
-    signalled: list[int] = []
-    numbers, launcher = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP), find_launcher()
-    before = [signal.signal(number, lambda n, _: signalled.append(n)) for number in numbers]
-    try:
-        yield lambda: bool(signalled or (launcher and not is_ancestor(launcher)))
-    finally:
-        for number, handler in zip(numbers, before):
-            signal.signal(number, handler)
 
 
 def _say(text: str) -> None:

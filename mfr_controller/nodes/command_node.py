@@ -9,7 +9,6 @@ from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import SubscriptionEventCallbacks  # its own module was renamed after Humble
@@ -30,8 +29,6 @@ from mfr_controller.nodes.reporting.diagnostics import Diagnostics
 from mfr_controller.nodes.wire import CommandEncoder
 from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
 
-# forward_command_controller may subscribe best effort, so no acknowledgement can be relied on.
-_SAFE_REPEATS = 5
 _RECORDER_GRACE = 0.5  # seconds from seeing the recorder until it has surely seen us
 
 
@@ -218,7 +215,7 @@ class CommandNode(LifecycleNode):
 
     def _on_enabled(self, enabled: bool) -> None:
         if self.supervisor.enable(enabled) is not None:
-            self._send_safe(1)
+            self._send_safe()
 
     def _on_tick(self) -> None:
         if self.active:
@@ -241,21 +238,20 @@ class CommandNode(LifecycleNode):
         response.message = "The node is not configured."
         if self.configured:
             response.message = self.supervisor.last_fault if self.supervisor.fault else ""
-            self._send_safe(1)
+            self._send_safe()
             self.adapter.reset()
         return response
 
     def _stop(self) -> None:
         self.active = False
-        self._send_safe(_SAFE_REPEATS)
+        self._send_safe(surely=True)
         self._commanded = False
 
-    def _send_safe(self, repeats: int) -> None:
+    def _send_safe(self, *, surely: bool = False) -> None:
         if not self._commanded:  # the motor may be another node's
             return
-        safe = Reply(self.supervisor.stop())
-        for repeat in range(repeats):
-            time.sleep(0.01 * (repeat > 0))
-            self.send(safe)
-        if repeats > 1:
-            self._commands.wait_for_all_acked(Duration(seconds=0.2))
+        send = partial(self.send, Reply(self.supervisor.stop()))
+        if surely:
+            topics.send_surely(self._commands, send)
+        else:
+            send()

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Callable
+from time import sleep
 from typing import Any
 
+from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from sensor_msgs.msg import JointState
@@ -30,6 +33,7 @@ OVERRIDABLE = QoSOverridingOptions(
         QoSPolicyKind.DURABILITY,
     )
 )
+_REPEATS, _REPEAT_PAUSE, _DELIVERY = 4, 0.01, 0.2  # the last two are seconds
 
 
 def state_type(setup: Setup) -> Any:
@@ -87,3 +91,15 @@ def is_heard_by(node: Any, listener: str, topics: list[str]) -> bool:
         any(info.node_name == listener for info in node.get_subscriptions_info_by_topic(topic))
         for topic in topics
     )
+
+
+def send_surely(publisher: Any, send: Callable[[], None]) -> None:
+    """Send a last command several times, and wait until it is delivered.
+
+    forward_command_controller may subscribe best effort, so no acknowledgement can be relied on.
+    """
+    send()
+    for _ in range(_REPEATS):
+        sleep(_REPEAT_PAUSE)
+        send()
+    publisher.wait_for_all_acked(Duration(seconds=_DELIVERY))

@@ -192,7 +192,7 @@ class Supervisor:
         raw = y.tolist()
         if y.shape != self._shape or not math.hypot(*raw) < LARGEST:
             needs = f"it needs {len(signals.measured)} finite values, for {signals.sensors}"
-            self.reject(needs, now)
+            self.reject(needs, now, "a sample")
             return self._without_sample(stamp, now) if lockstep else None
         time = self._stamps.seconds(stamp, now)
         waited = 0.0 if self._heard is None else now - self._heard
@@ -263,7 +263,7 @@ class Supervisor:
         late = self._heard is not None and now - self._heard > timeout
         if late and not self.timed_out and not self.fault:
             self.timed_out, self._fresh = True, False
-            self.last_fault = Fault.NO_STATE.text.format(topic=signals.state_topic)
+            self.last_fault = Fault.NO_STATE.cause.format(topic=signals.state_topic)
             if not self._lockstep:  # a plant that waits has not moved, so the history still holds
                 stamped = not self._stamps.unstamped
                 self._time_out(now, paused=signals.sim_time and self.running and stamped)
@@ -275,12 +275,11 @@ class Supervisor:
         if self.running and silent > self._setup.safety.timeout * (1 + 1e-9):
             self._time_out(now, paused=False)
 
-    def reject(self, reason: str, now: float) -> None:
+    def reject(self, reason: str, now: float, what: str = "") -> None:
         """Count a message that is no measurement. It feeds neither the window nor the watchdog."""
         self.counts.invalid += 1
-        self.warn(
-            "invalid", f"Skipped a message on {self.setup.signals.state_topic}: {reason}.", now
-        )
+        what = what or f"a message on {self.setup.signals.state_topic}"
+        self.warn("invalid", f"Skipped {what}: {reason}.", now)
 
     def latch(self, error: MfrError) -> None:
         """Send the safe command from now until `reset`."""
@@ -348,7 +347,7 @@ class Supervisor:
         return self.command
 
     def _time_out(self, now: float, *, paused: bool) -> None:
-        self.last_fault = Fault.NO_STATE.text.format(topic=self._setup.signals.state_topic)
+        self.last_fault = Fault.NO_STATE.cause.format(topic=self._setup.signals.state_topic)
         if paused:  # the simulator may only be paused, and the next stamp will tell
             self.source.pause()
             self.command = self.safe_command
@@ -400,9 +399,8 @@ class Supervisor:
                 self._references.expire(t, now)
             self.command = source.step(y, t)
             counts.steps += 1
-            if source.saturated or self._saturation.count:
-                counts.saturated += source.saturated
-                self._saturation.step(source, self.command, max(steps, 1), self._setup.limits)
+            counts.saturated += source.saturated
+            self._saturation.step(source, self.command, max(steps, 1), self._setup.limits)
         except MfrError as error:
             self.latch(error)
         return self.command

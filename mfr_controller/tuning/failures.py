@@ -16,6 +16,7 @@ class Failure(Enum):
     EXCEPTION = auto()  # in the link's own code, or in ours
     # The link
     LINK = auto()  # there is no driver, it is not enabled, or something else commands it
+    UNSAFE = auto()  # the safe command could not be sent
     SILENCE = auto()
     SLOW_RATE = auto()
     OTHER_JOINT = auto()
@@ -46,6 +47,15 @@ class TuningError(MfrError):
 
     def __str__(self) -> str:
         return self._text
+
+
+class Interrupted(TuningError, KeyboardInterrupt):
+    """A signal has ended the run. A program that handles Ctrl-C still gets to do so."""
+
+    exit_status = 130
+
+    def __init__(self) -> None:
+        super().__init__(Failure.INTERRUPTED, "Interrupted.")
 
 
 class Unsuitable(TuningError):

@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
+import numpy as np
+
+from mfr_controller.arrays import Array, finite_vector
 from mfr_controller.errors import InputError, suggestion
+from mfr_controller.tuning.failures import Failure, TuningError
 from mfr_controller.tuning.request import Request
+
+_LONGEST_SCALE = 1.0  # rad or m; the next two are shares of this, or of a shorter travel
+_RESTLESS, _WRONG_JOINT = 0.02, 0.2
 
 
 def pick_joint(joint: str | None, names: Sequence[str], where: str) -> str:
@@ -26,28 +33,28 @@ class Joints:
     def __init__(self, request: Request, order: Sequence[str], others: Sequence[float]) -> None:
         if len(set(order)) < len(order):
             raise InputError("--joints names a joint twice. Give each once, as the driver does.")
-        self._request, self._index = (
-            request,
-            order.index(pick_joint(request.joint, order, "--joints")),
-        )
+        self._request = request
+        self.index = order.index(pick_joint(request.joint, order, "--joints"))
         self.others = [name for name in order if name != request.joint]
-        if len(others) not in (0, len(self.others)):
-            raise InputError(
-                f"--others has {len(others)} values, but the other joints are "
-                f"{', '.join(self.others) or 'none'}. Give one for each."
-            )
-        self._commands = list(others) or [0.0] * len(self.others)
+        given = np.zeros(len(self.others))
+        if np.size(others):
+            listed = ", ".join(self.others) or "none"
+            given = finite_vector(others, len(given), "--others", f"other joint: {listed}")
+        self._commands = np.insert(given, self.index, 0.0)
         self._order, self._starts = list(order), dict[str, float]()
         self._restless: set[str] = set()
 
-    def array(self, command: float) -> list[float]:
-        return [*self._commands[: self._index], command, *self._commands[self._index :]]
+    def commands(self, command: float) -> Array:
+        commands = self._commands.copy()
+        commands[self.index] = command
+        return commands
 
     def description(self) -> str:
         """Say what the other joints are sent, if there are any."""
         if not self.others:
             return ""
-        sent = ", ".join(f"{name} gets {u:g}" for name, u in zip(self.others, self._commands))
+        others = zip(self.others, np.delete(self._commands, self.index))
+        sent = ", ".join(f"{name} gets {u:g}" for name, u in others)
         return (
             f"The commands are for [{', '.join(self._order)}]. Only {self._request.joint} is "
             f"tuned: {sent}. --joints and --others change that."
@@ -62,23 +69,24 @@ class Joints:
             "a command topic of its own."
         )
 
-    def watch(self, positions: Mapping[str, float], *, listening: bool, found: bool) -> str:
-        """Return a reason to stop if another joint moves, as it would under a wrong order.
+    def watch(self, positions: Sequence[float], *, listening: bool, found: bool) -> None:
+        """Raise if another joint moves, as it would under a wrong order.
 
         `found` says that the tuned joint has answered its input. A joint that moves even while the
         tuner is only `listening` is moved by something else, and is left alone.
         """
-        travel = self._request.travel
-        for name in self.others:
-            if not math.isfinite(position := positions.get(name, math.nan)):
+        travel, tuned = self._request.travel, self._request.joint
+        scale = min(travel, _LONGEST_SCALE)
+        for name, position in zip(self._order, positions):
+            if name == tuned or name in self._restless or not math.isfinite(position):
                 continue
             moved = abs(position - self._starts.setdefault(name, position))
-            if listening and moved > min(travel, 1.0) / 50:
+            if listening and moved > _RESTLESS * scale:
                 self._restless.add(name)
-            elif name not in self._restless and moved > (travel if found else min(travel, 1.0) / 5):
-                return (
-                    f"{name} has moved by {moved:.3g}, but {self._request.joint} is being tuned. "
-                    "Give the order of the commands with --joints, and hold the other joints with "
-                    "--others or with their brakes."
+            elif moved > (travel if found else _WRONG_JOINT * scale):
+                raise TuningError(
+                    Failure.OTHER_JOINT,
+                    f"{name} has moved by {moved:.3g}, but {tuned} is being tuned. Give the order "
+                    "of the commands with --joints, and hold the other joints with --others or "
+                    "with their brakes.",
                 )
-        return ""

@@ -12,31 +12,32 @@ import numpy as np
 
 from mfr_controller.errors import InputError
 from mfr_controller.logs.output import check_writable, write_csv
+from mfr_controller.tuning.experiments.one_axis import OneAxis
+from mfr_controller.tuning.failures import TuningError
 from mfr_controller.tuning.parameter_file import check_new, write_new
 from mfr_controller.tuning.tuned_file import promise, promised_time, render
-from mfr_controller.tuning.tuner import Tuner
 
 _BESIDE = (".csv", ".png")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """After a failure there is no parameter file, and `time` and `step` are None.
+    """After an `error` there is no parameter file, and `time` and `distance` are None.
 
     Attributes
     ----------
-    failure
-        The reason, or "".
-    time, step
-        The promise: a move of up to `step` settles to 2 % within `time` seconds.
+    time, distance
+        The promise: a move of up to `distance` settles to 2 % within `time` seconds.
+    summary
+        The promise or the error, as a sentence.
     duration
         The seconds on the motor.
     """
 
-    failure: str
+    error: TuningError | None
     summary: str
     time: float | None
-    step: float | None
+    distance: float | None
     duration: float
     file: Path | None
     recording: Path | None
@@ -54,24 +55,26 @@ def check_output(out: Path) -> None:
 
 
 def write_outputs(
-    tuner: Tuner,
+    experiment: OneAxis,
+    error: TuningError | None,
     out: Path,
-    keys: Mapping[str, Any] | None = None,
-    notes: Sequence[str] = (),
+    keys: Mapping[str, Any],
+    notes: Sequence[str],
     *,
-    plot: bool = True,
+    plot: bool,
 ) -> Outcome:
     """Write what a finished run has to show. `keys` and `notes` are added to the parameter file."""
-    request, candidate, trial = tuner.request, tuner.experiment.candidate, tuner.experiment.trial
-    summary, time, step, file, recording, picture = tuner.failure, None, None, None, None, None
-    if tuner.axis.row >= 0:
+    axis, candidate, trial = experiment.axis, experiment.candidate, experiment.trial
+    request = axis.request
+    summary, time, step, file, recording, picture = str(error), None, None, None, None, None
+    if axis.row >= 0:
         recording, picture = _unused(out, _BESIDE)
-        t, position, velocity, command = tuner.axis.columns()
+        t, position, velocity, command = axis.columns()
         columns = {"time": t, "command": command, "position": position, "velocity": velocity}
         if not (np.isfinite(velocity).all() and velocity.any()):
             del columns["velocity"]
         write_csv(recording, list(columns), list(columns.values()))
-    if not tuner.failure and candidate and trial and recording:
+    if not error and candidate and trial and recording:
         summary = promise(candidate, trial, speed=request.speed)
         time, step = promised_time(candidate, trial), candidate.step
         settled = ", ".join(f"{move.settled:.3g}" for move in trial.moves)
@@ -83,16 +86,13 @@ def write_outputs(
             *filter(None, notes),
         ]
         (file,) = _unused(out, [out.suffix])  # it may have been created since the check
-        write_new(file, render({**candidate.values, **(keys or {})}, paragraphs))
+        write_new(file, render({**candidate.values, **keys}, paragraphs))
     if picture and plot:
         from mfr_controller.analysis.fit_plot import save_figure  # Matplotlib is slow to load
         from mfr_controller.tuning.plot import tuning_figure
 
-        save_figure(tuning_figure(tuner, summary), picture)
-    duration = tuner.axis.t
-    return Outcome(
-        tuner.failure, summary, time, step, duration, file, recording, picture if plot else None
-    )
+        save_figure(tuning_figure(experiment, summary), picture)
+    return Outcome(error, summary, time, step, axis.t, file, recording, picture if plot else None)
 
 
 def _unused(out: Path, suffixes: Sequence[str]) -> list[Path]:

@@ -8,38 +8,39 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mfr_controller.analysis.fit_plot import literal, thinned
-from mfr_controller.tuning.experiment import STEPS
-from mfr_controller.tuning.trial import BAND, TrialMove
-from mfr_controller.tuning.tuner import Tuner
+from mfr_controller.analysis.metrics import BAND
+from mfr_controller.tuning.experiments.one_axis import OneAxis
+from mfr_controller.tuning.experiments.trial import TrialMove
+from mfr_controller.tuning.phase import Phase
 
 
-def tuning_figure(tuner: Tuner, verdict: str) -> Figure:
-    request, experiment = tuner.request, tuner.experiment
+def tuning_figure(experiment: OneAxis, verdict: str) -> Figure:
+    axis, request = experiment.axis, experiment.axis.request
     moves = experiment.trial.moves if experiment.trial else []
     figure = Figure(figsize=(11.7, 8.3), constrained_layout=True)
     grid = figure.add_gridspec(2 + bool(moves), max(len(moves), 1))
     above, below = figure.add_subplot(grid[0, :]), figure.add_subplot(grid[1, :])
-    t, position, _, command = tuner.axis.columns()
+    t, position, _, command = axis.columns()
     above.plot(*thinned(t, position), lw=1.2)
     below.step(*thinned(t, command), where="post", color="0.2", lw=0.6)
-    above.axhline(tuner.axis.home + tuner.axis.way * request.travel, color="C3", lw=0.8, ls="--")
+    above.axhline(axis.home + axis.way * request.travel, color="C3", lw=0.8, ls="--")
     for limit in (-request.u_max, request.u_max):
         below.axhline(limit, color="C3", lw=0.8, ls="--")
-    ends = [*experiment.began[1:], t[-1]]
-    for step, (began, ended) in enumerate(zip(experiment.began, ends)):
+    ends = [*list(experiment.began.values())[1:], t[-1]]
+    for (phase, began), ended in zip(experiment.began.items(), ends):
         if ended > began:
             above.text(
                 (began + ended) / 2,
                 1.02,
-                str(step + 1),
+                str(phase.number),
                 transform=above.get_xaxis_transform(),
                 ha="center",
             )
-            for panel in (above, below) if step % 2 else ():
+            for panel in () if phase.number % 2 else (above, below):
                 panel.axvspan(began, ended, color="0.93", zorder=0)
     above.set_ylabel("position (dashed: --travel)")
     below.set_ylabel("command (dashed: --u-max)")
-    steps = ", ".join(f"{i} {name.lower()}" for i, name in enumerate(STEPS, 1))
+    steps = ", ".join(f"{phase.number} {phase.value.lower()}" for phase in Phase)
     below.set_xlabel(f"time (s). The steps: {steps}.")
     for panel in (above, below):
         panel.set_xlim(0, max(t[-1], 1e-3))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from mfr_controller.tuning.choice import Candidate
+from mfr_controller.tuning.experiments.trial import Trial
 from mfr_controller.tuning.parameter_file import render
-from mfr_controller.tuning.trial import Trial
 
 __all__ = ["promise", "promised_time", "render"]
 

@@ -6,9 +6,10 @@ import pytest
 
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis
+from mfr_controller.tuning.experiments.stall import StallWatch
 from mfr_controller.tuning.failures import TuningError
+from mfr_controller.tuning.joints import Joints
 from mfr_controller.tuning.request import Request
-from mfr_controller.tuning.stall import StallWatch
 
 GAIN, COUNT, TRAVEL = 4.0, 0.02, 6.0
 MODEL = AxisModel(GAIN, 1e-6, 0.0, 0.0, (0.0,))
@@ -16,7 +17,8 @@ MODEL = AxisModel(GAIN, 1e-6, 0.0, 0.0, (0.0,))
 
 def watch(inputs, dt, start=1.0, frozen_from=math.inf):
     """Send each input for its seconds. Return how far from its reading an alarm finds the wheel."""
-    axis, x, speed, k = Axis(Request(24.0, TRAVEL)), start, 0.0, 0
+    request = Request(24.0, TRAVEL)
+    axis, x, speed, k = Axis(request, Joints(request, ["motor"], [])), start, 0.0, 0
     axis.take(0.0, round(x / COUNT) * COUNT, math.nan)
     axis.home, axis.dt, axis.count = 0.0, dt, COUNT
     stall = StallWatch(axis)
@@ -27,7 +29,7 @@ def watch(inputs, dt, start=1.0, frozen_from=math.inf):
             reading = round(x / COUNT) * COUNT if k * dt < frozen_from else axis.position
             axis.take(k * dt, reading, math.nan)
             try:
-                stall.step(MODEL, -0.1, 0.1, 0.0)
+                stall.step(MODEL, -0.1, 0.1)
             except TuningError:
                 return abs(x - reading)
     return None

@@ -6,18 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from axes import Motor, settling_times
+from axes import Motor, move_times
 from pytest import approx
 
 from mfr_controller.analysis.check import check_design
 from mfr_controller.config.load import load_config, load_values
-from mfr_controller.errors import InputError
+from mfr_controller.runtime.link import Link, Sample
 from mfr_controller.simulation.axis import SimulatedAxis
+from mfr_controller.simulation.link import AxisLink
+from mfr_controller.tuning import runner
+from mfr_controller.tuning.axis import Axis
+from mfr_controller.tuning.experiments.one_axis import OneAxis
+from mfr_controller.tuning.failures import Failure, Interrupted, TuningError
 from mfr_controller.tuning.joints import Joints
 from mfr_controller.tuning.outputs import write_outputs
+from mfr_controller.tuning.phase import Phase
 from mfr_controller.tuning.request import Request
-from mfr_controller.tuning.simulated import drive, tune_plant
-from mfr_controller.tuning.tuner import Tuner
+from mfr_controller.tuning.runner import Runner
 
 GEARED = Motor(dt=0.01, friction=1.0, stiction=1.3, delay=0.007, velocity="exact")
 FLYWHEEL = Motor(
@@ -58,14 +63,14 @@ class Watched(SimulatedAxis):
 def tune(tmp_path):
     """Run the tuner, and hold every run to u_max and to the safe command at its end."""
 
-    def run(axis, stopping=bool, **flags):
-        c = axis.constants
-        tuner = Tuner(Request(c.u_max, c.travel, **flags))
-        drive(tuner, axis, c.dt, stopping)
-        outcome = write_outputs(tuner, tmp_path / "motor.yaml", plot=False)
-        assert axis.largest_command <= c.u_max and axis.commands[-1] == 0
+    def run(axis, between=lambda _: None, link=AxisLink, **flags):
+        request = Request(axis.constants.u_max, axis.constants.travel, **flags)
+        tuner = OneAxis(Axis(request, Joints(request, ["motor"], [])), lambda _: None)
+        error = Runner(link(axis), tuner.axis, lambda: between(tuner)).run(tuner)
+        outcome = write_outputs(tuner, error, tmp_path / "motor.yaml", {}, [], plot=False)
+        assert axis.largest_command <= request.u_max and axis.commands[-1] == 0
         assert outcome.recording.exists()
-        assert (tmp_path / "motor.yaml").exists() == (not outcome.failure)
+        assert (tmp_path / "motor.yaml").exists() == (not error)
         return tuner, outcome
 
     return run
@@ -78,7 +83,7 @@ def tune(tmp_path):
 )
 def test_an_unknown_axis_gets_its_own_model_and_a_file_that_keeps_its_promise(tune, c):
     tuner, outcome = tune(axis := Watched(c))
-    assert outcome.failure == "" and outcome.duration < 45
+    assert not outcome.error and outcome.duration < 45
     assert axis.furthest < 0.7 * c.travel and abs(axis.position - c.start) < 0.03 * c.travel
     assert axis.hardest_landing <= 0.4 * math.sqrt(2 * c.gain * abs(c.weight) * c.travel)
     assert not any(axis.commands[: round(1 / c.dt)])  # it listens first
@@ -89,7 +94,7 @@ def test_an_unknown_axis_gets_its_own_model_and_a_file_that_keeps_its_promise(tu
     assert values["model.friction"] == approx([c.friction], abs=0.003 * c.u_max)
     weight = c.weight * (math.cos(c.start) if c.arm else 1.0)
     assert values["model.offset"] == approx([-weight], abs=0.025 * c.u_max)
-    assert tuner.experiment.findings.model.delay == approx(c.delay, abs=0.001)
+    assert tuner.findings.model.delay == approx(c.delay, abs=0.001)
     assert (config.dt, config.signals.scale[0]) == (c.dt, c.sign)
     assert config.smooth and config.adapt and config.safety.hold == bool(c.weight)
     assert (len(config.signals.measured) == 1) >= (c.velocity == "none")
@@ -97,15 +102,15 @@ def test_an_unknown_axis_gets_its_own_model_and_a_file_that_keeps_its_promise(tu
     assert report.passed and report.margins.peak_sensitivity < 2
 
     way = math.copysign(1.0, c.weight)
-    goals = [c.start + way * share * outcome.step for share in (0.8, 0.3)]
-    times = settling_times(outcome.file, SimulatedAxis(c, seed=1), goals, 2 * outcome.time)
+    goals = [c.start + way * share * outcome.distance for share in (0.8, 0.3)]
+    times = move_times(outcome.file, SimulatedAxis(c, seed=1), goals, 2 * outcome.time)
     assert max(times) < 1.5 * outcome.time
     assert f"within {outcome.time:.3g} s" in outcome.file.read_text()
 
 
 def test_an_axis_that_falls_when_the_commands_begin_is_caught(tune):
     _, outcome = tune(axis := Watched(FALLING))
-    assert outcome.failure == "" and axis.furthest < 0.7 * ARM.travel
+    assert not outcome.error and axis.furthest < 0.7 * ARM.travel
 
 
 def test_a_wheel_gets_a_speed_loop_though_its_angle_wraps(tune):
@@ -114,9 +119,9 @@ def test_a_wheel_gets_a_speed_loop_though_its_angle_wraps(tune):
     _, outcome = tune(axis, speed=True)
     assert load_config(outcome.file).signals.states == ("motor/velocity",)
     assert axis.furthest < c.travel
-    goals = [0.8 * outcome.step, -0.2 * outcome.step]
+    goals = [0.8 * outcome.distance, -0.2 * outcome.distance]
     assert (
-        max(settling_times(outcome.file, SimulatedAxis(c), goals, 2 * outcome.time))
+        max(move_times(outcome.file, SimulatedAxis(c), goals, 2 * outcome.time, "speed"))
         < 1.5 * outcome.time
     )
 
@@ -135,36 +140,48 @@ def test_a_reading_that_is_repeated_in_four_messages_is_coped_with(tune):
 
     c = replace(GEARED, dt=0.004, velocity="none")
     tuner, outcome = tune(Watched(c, repeated))
-    assert outcome.failure == ""
+    assert not outcome.error
     # A reading is up to three samples old, and the model counts that as delay.
-    assert c.delay + c.dt < tuner.experiment.findings.model.delay < c.delay + 3 * c.dt
+    assert c.delay + c.dt < tuner.findings.model.delay < c.delay + 3 * c.dt
+
+
+def test_a_slow_axis_gets_all_the_time_that_it_needs(tune):
+    c = Motor(dt=0.02, travel=9.5, gain=2.0, damping=1.6, friction=0.2, delay=0.036, count=0.013)
+    _, outcome = tune(Watched(c), window=3.0)
+    assert not outcome.error and outcome.duration > 45
+
+
+def test_a_run_that_would_never_end_times_out(tune, monkeypatch):
+    monkeypatch.setattr(runner, "LONGEST_RUN", 5.0)
+    _, outcome = tune(Watched(GEARED))
+    assert outcome.error.failure is Failure.TIMEOUT and outcome.duration == approx(5, abs=0.02)
 
 
 def test_a_window_that_cannot_work_is_refused_and_the_axis_is_brought_back(tune):
     _, outcome = tune(axis := Watched(GEARED), window=0.04)
-    assert "window of 0.04 s" in outcome.failure and abs(axis.position) < 0.02
+    assert "window of 0.04 s" in outcome.summary and abs(axis.position) < 0.02
 
 
 class Changing(Watched):
     """Its commands come 20 ms later once the first design is being tried."""
 
     def slow_down(self, tuner):
-        if tuner.experiment.candidate and len(self._on_the_way) < 40:
+        if tuner.candidate and len(self._on_the_way) < 40:
             self._on_the_way.extend([self.commands[-1]] * 40)
 
 
-def test_moves_that_disagree_with_the_model_lengthen_the_window():
-    axis, tuner, windows = Changing(GEARED), Tuner(Request(12.0, 2.0)), []
+def test_moves_that_disagree_with_the_model_lengthen_the_window(tune):
+    axis, windows = Changing(GEARED), []
 
-    def between_samples():
+    def between_samples(tuner):
         axis.slow_down(tuner)
-        if (candidate := tuner.experiment.candidate) and candidate.config.window not in windows:
-            windows.append(candidate.config.window)
+        if tuner.candidate and tuner.candidate.config.window not in windows:
+            windows.append(tuner.candidate.config.window)
 
-    drive(tuner, axis, axis.dt, between_samples)
+    _, outcome = tune(axis, between_samples)
     assert len(windows) > 1 and windows == sorted(windows)
     assert axis.furthest < GEARED.travel
-    assert not tuner.failure or "disagree" in tuner.failure
+    assert load_config(outcome.file).window == windows[-1]
 
 
 LIES = {
@@ -184,7 +201,7 @@ LIES = {
 def test_a_sensor_that_lies_or_falls_silent_ends_the_run_within_the_travel(tune, name, at):
     lie, reason = LIES[name]
     _, outcome = tune(axis := Watched(GEARED, lie, at))
-    assert reason in outcome.failure and axis.t < at + 2.5
+    assert reason in outcome.summary and axis.t < at + 2.5
     for _ in range(100):
         axis.advance(0.0)
     assert axis.furthest < GEARED.travel
@@ -193,40 +210,76 @@ def test_a_sensor_that_lies_or_falls_silent_ends_the_run_within_the_travel(tune,
 @pytest.mark.parametrize("c", [GEARED, FLYWHEEL, replace(ELEVATOR, velocity="exact")])
 def test_a_position_that_is_dead_from_the_start_is_given_away_by_the_velocity(tune, c):
     _, outcome = tune(axis := Watched(c, lambda _, now: (c.start, now[1])))
-    assert "frozen" in outcome.failure and axis.furthest < c.travel
+    assert "frozen" in outcome.summary and axis.furthest < c.travel
 
 
-def test_one_wild_sample_is_skipped():
-    axis = Watched(GEARED, lambda axis, now: (now[0] + 5 * (axis.t < 6.21), now[1]), 6.2)
-    tuner = Tuner(Request(12.0, 2.0))
-    drive(tuner, axis, axis.dt, lambda: axis.t > 8)
-    assert tuner.failure == "Interrupted." and abs(tuner.axis.columns()[1]).max() < 2
+def until(seconds):
+    def between_samples(tuner):
+        if tuner.axis.t > seconds:
+            raise Interrupted
+
+    return between_samples
 
 
-def test_a_silence_first_takes_the_driving_input_away():
-    axis, tuner = Watched(GEARED), Tuner(Request(12.0, 2.0))
-    while abs(tuner.command) < 4:
-        tuner.sample(*axis.measure(), 10**9 + round(axis.t * 1e9), axis.t)
-        axis.advance(tuner.command)
-    assert not tuner.idle(0.02)
-    assert tuner.idle(0.1) and abs(tuner.command) < 1.5 and not tuner.done
+@pytest.mark.parametrize("velocity", ["exact", "none"])
+@pytest.mark.parametrize("at", [0.5, 6.2])
+def test_one_wild_sample_is_skipped(tune, at, velocity):
+    def wild(axis, now):
+        return now[0] + 5 * (axis.t < at + 0.01), now[1]
+
+    tuner, outcome = tune(Watched(replace(GEARED, velocity=velocity), wild, at), until(8))
+    assert outcome.error.failure is Failure.INTERRUPTED and not tuner.axis.wraps
+    assert abs(tuner.axis.columns()[1]).max() < 1.3
+
+
+def test_a_silence_first_takes_the_driving_input_away(tune):
+    def fall_silent(tuner):
+        if tuner.phase is Phase.EXCITING and abs(axis.commands[-1]) > 4:
+            axis.at = min(axis.at, axis.t)
+
+    axis = Watched(GEARED, lambda *_: None, math.inf)
+    _, outcome = tune(axis, fall_silent)
+    since = np.abs(axis.commands[round(axis.at / axis.dt) :])
+    assert since[:4].min() > 4 and since[5:].max() < 1.5
+    assert outcome.error.failure is Failure.SILENCE and len(since) == approx(26, abs=1)
+
+
+class Jittery(Link):
+    """The driver samples at 100 Hz on its own clock, and each sample is up to a period late."""
+
+    joints, lockstep = ("motor",), True
+
+    def __init__(self, axis, stamped):
+        self._axis, self._stamped, self._random = axis, stamped, np.random.default_rng(0)
+        self._period, self._command = 0, 0.0
+
+    def read(self, patience):
+        while True:
+            self._period += 1
+            taken = 10 * self._period + self._random.integers(0, 3)
+            self._go_to(taken)
+            position, stamp = self._axis.measure()[0], self._axis.t
+            self._go_to(taken + self._random.integers(0, 8))
+            if self._random.random() > 0.05:
+                return Sample(stamp if self._stamped else self._axis.t, [position], [math.nan])
+
+    def write(self, commands):
+        self._command = commands[0]
+
+    def finish(self, safe):
+        self._axis.advance(safe[0])
+
+    def _go_to(self, step):
+        while len(self._axis.commands) < step:
+            self._axis.advance(self._command)
 
 
 @pytest.mark.parametrize("stamped", [True, False])
-def test_jitter_and_bursts_change_neither_the_period_nor_the_travel(stamped):
-    """The driver runs on its own clock, and each sample arrives up to a period late."""
-    axis, tuner = Watched(replace(FLYWHEEL, dt=0.001, friction=0.05)), Tuner(Request(5.0, 6.0))
-    random = np.random.default_rng(0)
-    while not tuner.done:
-        early, late = random.integers(0, 3), random.integers(0, 8)
-        for k in range(10):
-            if k == early:
-                reading, stamp = axis.measure(), (10**9 + round(axis.t * 1e9)) * stamped
-            if k == early + late and random.random() > 0.05:
-                tuner.sample(reading[0], math.nan, stamp, axis.t)
-            axis.advance(tuner.command)
-    assert tuner.failure == "" and axis.furthest < 0.75 * 6.0
-    assert tuner.experiment.candidate.config.dt == 0.01
+def test_jitter_and_bursts_change_neither_the_period_nor_the_travel(tune, stamped):
+    axis = Watched(replace(FLYWHEEL, dt=0.001, friction=0.05))
+    tuner, outcome = tune(axis, link=lambda axis: Jittery(axis, stamped))
+    assert not outcome.error and axis.furthest < 0.75 * 6.0
+    assert tuner.candidate.config.dt == 0.01
 
 
 def test_an_axis_that_is_about_to_overrun_is_braked_within_the_travel(tune):
@@ -237,7 +290,7 @@ def test_an_axis_that_is_about_to_overrun_is_braked_within_the_travel(tune):
                 self.speed, self.at = math.copysign(24.0, self.position - 2.0), 0.0
 
     _, outcome = tune(axis := Knocked(FLYWHEEL, at=1.0))
-    assert "was braked" in outcome.failure
+    assert "was braked" in outcome.summary
     assert axis.furthest < FLYWHEEL.travel and abs(axis.speed) < 4
 
 
@@ -268,32 +321,25 @@ class Dragged(Watched):
     ids=["stuck", "too heavy", "noisy", "slow", "end stop", "moving", "dragged"],
 )
 def test_an_axis_that_cannot_be_tuned_gets_a_true_reason(tune, axis, reason):
-    assert reason in tune(axis)[1].failure
+    assert reason in tune(axis)[1].summary
 
 
 def test_an_interruption_keeps_the_recording_beside_earlier_ones(tune, tmp_path):
     (tmp_path / "motor.csv").write_text("earlier")
     axis = Watched(GEARED)
-    _, outcome = tune(axis, stopping=lambda: axis.t > 6.5)
-    assert outcome.failure == "Interrupted." and outcome.recording.name == "motor_2.csv"
+    _, outcome = tune(axis, until(6.5))
+    assert outcome.error.failure is Failure.INTERRUPTED and outcome.recording.name == "motor_2.csv"
     assert (tmp_path / "motor.csv").read_text() == "earlier"
     with outcome.recording.open() as file:
         sent = [float(row["command"]) for row in csv.DictReader(file)]
-    assert sent[:-1] == axis.commands[:-1] and np.ptp(sent) > 1
-
-
-@pytest.mark.parametrize("name", ["taken.yaml", "taken.yaml/inner.yaml", "motor.csv", "."])
-def test_an_output_that_cannot_be_new_is_refused_before_the_axis_moves(tmp_path, name):
-    (tmp_path / "taken.yaml").write_text("mine")
-    with pytest.raises(InputError):
-        tune_plant(axis := Watched(GEARED), axis.dt, tmp_path / name, Request(12.0, 2.0))
-    assert axis.commands == [] and (tmp_path / "taken.yaml").read_text() == "mine"
+    assert sent == axis.commands[:-1] and np.ptp(sent) > 1
 
 
 def test_only_a_joint_that_was_still_and_then_moves_is_a_reason_to_stop():
     joints = Joints(Request(1.0, 2.0, "b"), ["a", "b", "c"], [0.5, -0.25])
-    assert joints.array(9.0) == [0.5, 9.0, -0.25]
+    assert joints.commands(9.0).tolist() == [0.5, 9.0, -0.25]
     for a in (0.0, 1.0):
-        assert not joints.watch({"a": a, "c": 3.0}, listening=True, found=False)
-    assert not joints.watch({"a": 9.0, "c": 3.5}, listening=False, found=True)
-    assert "c has moved" in joints.watch({"a": 9.0, "c": 3.5}, listening=False, found=False)
+        joints.watch([a, 0.0, 3.0], listening=True, found=False)
+    joints.watch([9.0, 7.0, 3.5], listening=False, found=True)
+    with pytest.raises(TuningError, match="c has moved"):
+        joints.watch([9.0, 7.0, 3.5], listening=False, found=False)

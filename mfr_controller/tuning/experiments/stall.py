@@ -9,6 +9,9 @@ from mfr_controller.tuning.axis import Axis
 from mfr_controller.tuning.failures import Failure, TuningError
 
 _MEMORY = 0.5  # seconds
+_FAR, _FAR_COUNTS = 1 / 25, 10  # of the scale; counts: an unseen motion that ends the run
+_ON_STOP = 1 / 30  # of the scale: so near to its start, the axis may be lying on a stop
+_JUST_AFTER = 2.5  # samples
 
 
 class StallWatch:
@@ -24,14 +27,13 @@ class StallWatch:
         self._unseen = self._speed = 0.0
         self._way, self._slack = 0, 0.0  # which way it moved, and how far it may go on unseen
 
-    def step(self, model: AxisModel, low: float, high: float, stale: float) -> int:
+    def step(self, model: AxisModel, low: float, high: float) -> int:
         """Return the direction in which the reading has moved, or 0.
 
-        Friction may hold the axis under any input from `low` to `high`. A healthy reading may
-        repeat for `stale` seconds.
+        Friction may hold the axis under any input from `low` to `high`.
         """
         axis, h, moved = self._axis, self._axis.gap, self._axis.x - self._x
-        if abs(moved) > 1.5 * axis.resolution:
+        if abs(moved) > axis.least_motion:
             # Take the least speed that it can have now, given the counts and any braking.
             elapsed, u = max(axis.t - self._t, axis.dt), axis.input_at(axis.t - model.delay - h)
             braking = model.gain * max(high - u if moved > 0 else u - low, 0.0)
@@ -48,21 +50,22 @@ class StallWatch:
             # the motion may be braking the rest, as long as the reading can hide the way of that.
             self._slack -= abs(after) * (axis.t - self._t)
             after = 0.0 if self._slack > 0 else after
-        on_stop = after < 0 and axis.x < axis.scale / 30
+        on_stop = after < 0 and axis.x < _ON_STOP * axis.scale
         # An input just after the last change may only have been braking a speed that was not seen.
-        braked = not speed and axis.t - self._t < 2.5 * axis.dt
+        braked = not speed and axis.t - self._t < _JUST_AFTER * axis.dt
         self._speed = 0.0 if speed * after < 0 or on_stop or braked else after
         # It forgets, or the kicks that a flickering count causes would add up during a long hold.
         self._unseen = (self._unseen + self._speed * h) / (1 + h / _MEMORY)
-        far = abs(self._unseen) > max(axis.scale / 25, 10 * axis.resolution)
-        if far and axis.t - self._t > 2 * stale:
-            raise TuningError(Failure.STALLED, stalled(axis))
+        far = abs(self._unseen) > max(_FAR * axis.scale, _FAR_COUNTS * axis.resolution)
+        if far and axis.t - self._t > 2 * axis.jitter:
+            raise stalled(axis)
         return 0
 
 
-def stalled(axis: Axis) -> str:
-    return (
+def stalled(axis: Axis) -> TuningError:
+    return TuningError(
+        Failure.STALLED,
         f"The position of {axis.request.joint} stays at {axis.position:.4g}, although the input "
         "should move it. The encoder is frozen, the driver is off, or the axis is blocked. If that "
-        "is an end stop, lower --travel."
+        "is an end stop, lower --travel.",
     )

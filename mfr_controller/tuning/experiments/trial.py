@@ -7,19 +7,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mfr_controller.analysis.metrics import BAND, settling_time
 from mfr_controller.arrays import Array
-from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.supervisor import Supervisor
+from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.choice import Candidate
+from mfr_controller.tuning.experiments.servo import Servo
 from mfr_controller.tuning.failures import Failure, TuningError
 from mfr_controller.tuning.findings import Findings
-from mfr_controller.tuning.servo import Overrun, Servo
 
-BAND = 0.02  # of a move: within this, it has settled
+_HOLDING, _APPROACH = 0.5, 0.7  # of the design's time: it holds the axis, and goes to its start
+_SHORTEST_APPROACH = 0.1  # seconds
 _LATE = 1.2  # a move may take this many times the design's time
 _MOST_DEVIATION = 0.25  # from the prediction, as a share of the largest move
 _MOST_UNREST = 0.15  # the RMS by which the command may vary at rest, over u_max
+_BLUR, _NOISE_PEAK = 1.2, 4  # what a sensor cannot tell: in counts; in RMS of its noise
+_LONGEST_MEAN = 0.4  # of the design's time, for the mean that a speed is judged by
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,29 +54,27 @@ class Trial:
 def run_trial(axis: Axis, servo: Servo, found: Findings, candidate: Candidate) -> Steps[Trial]:
     """Make the candidate's moves until one of them disagrees."""
     config, moves = candidate.config, []
-    # The tuner has a watchdog of its own, and a restart would drop the reference.
-    setup = replace(config, safety=replace(config.safety, timeout=math.inf))
+    # The runner has a watchdog of its own, and a restart would drop the reference.
+    config = replace(config, safety=replace(config.safety, timeout=math.inf))
     # The servo has been holding the axis, so the design does not start from zero input.
     held = np.array([axis.way * found.model.holding(axis.x)])
-    source = BumplessRegulator(replace(candidate.design, idle=held), hold=config.safety.hold)
-    supervisor = Supervisor(source, setup, lambda _: None)
+    loop = ControlLoop(config, replace(candidate.design, idle=held))
     fields = [field for _, field in config.signals.joints]
 
     def follow(goal: float | None, seconds: float) -> Steps[None]:
         end = axis.t + seconds
         if goal is not None:
-            supervisor.reference([goal], axis.t)
+            loop.offer([goal])
         while axis.t < end:
-            yield from servo.guard()
-            values = [getattr(axis, field) for field in fields]
-            supervisor.sample(values, 10**9 + round(axis.t * 1e9), axis.t)
-            if supervisor.fault:
-                raise TuningError(Failure.SENSOR, supervisor.last_fault)
-            yield axis.way * float(supervisor.command[0])
+            servo.watch()
+            step = loop.step([getattr(axis, field) for field in fields], axis.t)
+            if step.fault:
+                raise TuningError(Failure.SENSOR, step.message)
+            yield axis.push * float(step.command[0])
 
     try:
-        holding, approach = 0.5 * candidate.time, max(0.7 * candidate.time, 0.1)
-        yield from follow(None, holding)
+        yield from follow(None, _HOLDING * candidate.time)
+        approach = max(_APPROACH * candidate.time, _SHORTEST_APPROACH)
         yield from follow(candidate.goals[0], approach)
         for start, goal, course in zip(candidate.goals, candidate.goals[1:], candidate.predicted):
             first = axis.row
@@ -81,7 +82,9 @@ def run_trial(axis: Axis, servo: Servo, found: Findings, candidate: Candidate) -
             moves.append(_measure(axis, found, candidate, first, (start, goal), course))
             if (verdict := _judge(moves, candidate, found)).flaw:
                 return verdict
-    except Overrun:
+    except TuningError as error:
+        if error.failure is not Failure.OVERRUN:
+            raise
         return Trial(moves, "the axis had to be braked before the end of its travel", rings=True)
     return Trial(moves)
 
@@ -97,18 +100,18 @@ def _measure(
     (start, goal), (t, measured, _, command) = move, axis.columns(first)
     began, t, size = float(t[0]), t - t[0], abs(goal - start)
     predicted = np.interp(t, found.dt * np.arange(len(course)), course)
-    blur = 1.2 * found.resolution
+    blur = _BLUR * found.resolution
     if found.request.speed:  # take the mean speed over a span that averages the counts out
-        span = min(max(found.resolution / (0.5 * BAND * size), found.dt), 0.4 * candidate.time)
+        span = max(found.resolution / (BAND * size / 2), found.dt)
+        span = min(span, _LONGEST_MEAN * candidate.time)
         early, late = np.maximum(t - span / 2, 0.0), np.minimum(t + span / 2, t[-1])
         measured = (np.interp(late, t, measured) - np.interp(early, t, measured)) / (late - early)
         blur = 2 * blur / span
         if not found.has_position and found.velocity:
-            blur = 4 * found.velocity.noise * math.sqrt(2 * found.dt / span)
-    outside = np.flatnonzero(abs(measured - goal) > max(BAND * size, blur))
-    last = outside[-1] + 1 if len(outside) else 0
-    resting = t > (t[-1] + _LATE * candidate.time) / 2
-    settled = float(t[last]) if last < len(t) and not resting[last] else math.inf
+            blur = _NOISE_PEAK * found.velocity.noise * math.sqrt(2 * found.dt / span)
+    settled = settling_time(t, abs(measured - goal), max(BAND * size, blur))
+    if settled is None or settled > (t[-1] + _LATE * candidate.time) / 2:  # it has hardly rested
+        settled = math.inf
     deviation = max(float(abs(measured - predicted).max()) - blur, 0.0) / candidate.step
     swing = float(command[:-1][t[:-1] > _LATE * candidate.time].std())
     unrest = (swing - found.model.friction) / found.request.u_max  # friction leaves the input open
