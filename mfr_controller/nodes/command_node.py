@@ -27,7 +27,7 @@ from mfr_controller.nodes.parameters import Start, declare
 from mfr_controller.nodes.recorder.delivery import wait_for_recorder
 from mfr_controller.nodes.reporting.diagnostics import Diagnostics
 from mfr_controller.nodes.wire import CommandEncoder
-from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
+from mfr_controller.runtime.messages.adapter import MessageAdapter, Reply
 
 _RECORDER_GRACE = 0.5  # seconds from seeing the recorder until it has surely seen us
 

@@ -19,7 +19,7 @@ from mfr_controller.nodes.retuning import Retuning
 from mfr_controller.nodes.topics import RELIABLE
 from mfr_controller.nodes.trajectories.ports import TrajectoryPorts
 from mfr_controller.runtime.loop import ControlLoop
-from mfr_controller.runtime.trajectories.adapter import TrajectoryAdapter
+from mfr_controller.runtime.messages.trajectory_adapter import TrajectoryAdapter
 
 
 class MfrNode(CommandNode):

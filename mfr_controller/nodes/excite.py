@@ -10,7 +10,7 @@ from mfr_controller.arrays import Array
 from mfr_controller.config.excitation import read_excitation
 from mfr_controller.nodes.command_node import CommandNode
 from mfr_controller.nodes.parameters import Start, plain_values
-from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.messages.adapter import MessageAdapter
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.tuning.exciter import Exciter
 

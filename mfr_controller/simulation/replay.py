@@ -14,9 +14,9 @@ from mfr_controller.errors import InputError
 from mfr_controller.logs.bags.session import Session
 from mfr_controller.runtime.journal import Entry
 from mfr_controller.runtime.loop import ControlLoop
-from mfr_controller.runtime.message_adapter import Reply
+from mfr_controller.runtime.messages.adapter import Reply
+from mfr_controller.runtime.messages.trajectory_adapter import Order, TrajectoryAdapter
 from mfr_controller.runtime.tags import read_tag
-from mfr_controller.runtime.trajectories.adapter import Order, TrajectoryAdapter
 from mfr_controller.runtime.trajectories.goal import Asked
 
 

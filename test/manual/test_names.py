@@ -9,6 +9,7 @@ from importlib import import_module
 
 import pytest
 from manual.pages import PAGES, ROOT, blocks, commands, spans
+from stored.surface import launch_arguments
 
 import mfr_controller
 from mfr_controller import modulation
@@ -17,7 +18,7 @@ from mfr_controller.config.schema import PARAMETERS
 from mfr_controller.nodes.main import NODES
 from scripts import parameter_page
 
-RELEASE = json.loads((ROOT / "test/stored/release_420673b/surface.json").read_text())
+RELEASE = json.loads((ROOT / "test/stored/release_6d3145e/surface.json").read_text())
 SECTIONS = "|".join({key.partition(".")[0] for key in PARAMETERS})
 # The page that has each command's flags.
 FLAG_PAGES = {name: name for name in ("tune", "identify", "export", "check")} | dict.fromkeys(
@@ -42,14 +43,6 @@ def flags(name):
     return set(re.findall(r"^  (--[a-z-]+)", parser(name).format_help(), re.MULTILINE))
 
 
-def launch_arguments(name):
-    """Read from the source, since ROS's launch system may be missing."""
-    function = re.search(r"launching\.(\w+)\(", (ROOT / "launch" / name).read_text("utf-8"))[1]
-    source = (ROOT / "mfr_controller/nodes/launching.py").read_text("utf-8")
-    body = re.search(rf"^def {function}\(.*?^    \)", source, re.MULTILINE | re.DOTALL)[0]
-    return set(re.findall(r"^ {8}(\w+)=", body, re.MULTILINE))
-
-
 def check_names(words):
     """Check the files, flags, nodes and launch arguments of a command, or of a part of one."""
     text, given = " ".join(words), {word for word in words if word.startswith("--")}
@@ -63,8 +56,8 @@ def check_names(words):
     if match := re.match(r"python -m benchmarks\.(\w+)", text):
         source = (ROOT / "benchmarks" / f"{match[1]}.py").read_text("utf-8")
         assert all(f'"{flag}"' in source for flag in given), text
-    if match := re.match(r"ros2 launch mfr_controller (\S+\.py)", text):
-        assert set(re.findall(r"(\w+):=", text)) <= launch_arguments(match[1]), text
+    if match := re.match(r"ros2 launch mfr_controller (\S+)\.launch\.py", text):
+        assert set(re.findall(r"(\w+):=", text)) <= set(launch_arguments(match[1])), text
     if match := re.match(r"(?:ros2 run mfr_controller|python -m \S+\.nodes) ([a-z]\w+)", text):
         assert match[1] in (*NODES, "mfr"), text
     for name in re.findall(r"(?:--params-file |config:=)([a-z_0-9]+)(?: |$)", text):
@@ -125,6 +118,6 @@ def test_every_flag_is_in_the_manual(name):
 def test_every_node_launch_file_and_shipped_file_is_in_the_manual():
     names = {*NODES, *shipped_files(), *RELEASE["diagnostics"]}
     for path in (ROOT / "launch").glob("*.launch.py"):
-        names |= {path.name, *launch_arguments(path.name)}
+        names |= {path.name, *launch_arguments(path.name.removesuffix(".launch.py"))}
     found = spans("docs/interface.md")
     assert names <= {*found, *(span.split()[0] for span in found)}

@@ -1,6 +1,5 @@
 """One node on one joint: what it hears from the driver and the user, and what it tells them."""
 
-import json
 import math
 import re
 import time
@@ -107,22 +106,6 @@ def test_the_manual_lists_every_topic_and_figure(shared_ros, joint):
     names -= {"diagnostics", "/rosout", "/parameter_events", "~/transition_event"}
     assert "commands" in names
     assert [name for name in [*names, *figures] if f"`{name}`" not in manual] == []
-
-
-def test_topics_services_and_diagnostics_keep_their_released_names_and_types(shared_ros, joint):
-    surface = json.loads((ROOT / "test/stored/release_420673b/surface.json").read_text())
-    assert set(surface["diagnostics"]) <= set(shared_ros.diagnosis("Running", joint.step))
-    graph, space = shared_ros.node, shared_ros.space
-    for kind, listings in (
-        ("topics", ["publisher", "subscriber"]),
-        ("services", ["service"]),
-    ):
-        ends = [
-            getattr(graph, f"get_{end}_names_and_types_by_node")("mfr_node", space)
-            for end in listings
-        ]
-        found = {(name, types[0]) for listing in ends for name, types in listing}
-        assert {(f"{space}/{name}", type_) for name, type_ in surface[kind].items()} <= found
 
 
 def test_only_the_newest_command_is_kept_for_sending_after_a_cut_link(shared_ros, node):

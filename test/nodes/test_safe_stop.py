@@ -13,7 +13,7 @@ PATIENT = {"safety.command": 0.25, "safety.timeout": 600}
 FAILING = """
 import sys
 from mfr_controller.nodes.main import main
-from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.messages.adapter import MessageAdapter
 
 state = MessageAdapter.state
 MessageAdapter.state = lambda self, x, now: 1 / 0 if x.values[0] < 0 else state(self, x, now)

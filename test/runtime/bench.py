@@ -6,7 +6,7 @@ import numpy as np
 from loops import configure, zoh
 
 from mfr_controller.runtime.loop import ControlLoop
-from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.messages.adapter import MessageAdapter
 from mfr_controller.runtime.supervisor import Supervisor
 
 DT = 0.01

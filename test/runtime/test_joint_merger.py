@@ -6,7 +6,7 @@ from runtime.bench import joint_state
 from runtime.rig import WHEEL
 
 from mfr_controller.runtime.loop import ControlLoop
-from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.messages.adapter import MessageAdapter
 
 NAMES = ["left/velocity", "right/velocity"]
 TWO = {"model.A": "-6, 0; 0, -6", "model.B": "30, 0; 0, 30"}

@@ -9,7 +9,7 @@ from runtime.trajectories.rig import TYPES, Follower, serialise
 from mfr_controller.logs.bags.session import read_session
 from mfr_controller.logs.bags.writer import BagWriter
 from mfr_controller.runtime.journal import Entry, read_entry
-from mfr_controller.runtime.trajectories.adapter import Order
+from mfr_controller.runtime.messages.trajectory_adapter import Order
 from mfr_controller.runtime.trajectories.goal import Asked
 from mfr_controller.runtime.trajectories.message import JOINT_TRAJECTORY
 from mfr_controller.simulation.replay import replay

@@ -9,7 +9,7 @@ from robots import ARM, values
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.runtime.bumpless import BumplessRegulator
-from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.messages.adapter import MessageAdapter
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.simulation.plant import SimulatedPlant
 

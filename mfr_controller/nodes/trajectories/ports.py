@@ -17,8 +17,8 @@ from mfr_controller.nodes.trajectories.link import Link, transit_time
 from mfr_controller.runtime.helper_process import start_helper
 from mfr_controller.runtime.journal import Entry
 from mfr_controller.runtime.lateness import OLDEST_ORDER
-from mfr_controller.runtime.trajectories.adapter import TrajectoryAdapter
-from mfr_controller.runtime.trajectories.desk import GoalDesk
+from mfr_controller.runtime.messages.desk import GoalDesk
+from mfr_controller.runtime.messages.trajectory_adapter import TrajectoryAdapter
 
 _SERVER = "mfr_controller.nodes.trajectories.server"
 _TOPICS = {

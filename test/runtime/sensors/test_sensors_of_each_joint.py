@@ -14,7 +14,7 @@ from mfr_controller.config.setup import read_setup
 from mfr_controller.config.values import Values
 from mfr_controller.runtime.command_source import CommandSource
 from mfr_controller.runtime.faults import Fault
-from mfr_controller.runtime.message_adapter import MessageAdapter
+from mfr_controller.runtime.messages.adapter import MessageAdapter
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.simulation.simulate import Simulation
 

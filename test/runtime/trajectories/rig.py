@@ -4,7 +4,7 @@ import numpy as np
 from rosbags.typesys import Stores, get_typestore
 from runtime.rig import Rig
 
-from mfr_controller.runtime.trajectories.adapter import Order, TrajectoryAdapter
+from mfr_controller.runtime.messages.trajectory_adapter import Order, TrajectoryAdapter
 from mfr_controller.runtime.trajectories.message import JOINT_TRAJECTORY
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)

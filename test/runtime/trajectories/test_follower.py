@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from runtime.rig import WHEEL
 from runtime.trajectories.rig import SERVO, THREE, Follower, serialise
 
-from mfr_controller.runtime.trajectories.adapter import Order
-from mfr_controller.runtime.trajectories.desk import GoalDesk
+from mfr_controller.runtime.messages.desk import GoalDesk
+from mfr_controller.runtime.messages.trajectory_adapter import Order
 from mfr_controller.runtime.trajectories.goal import Asked
 from mfr_controller.runtime.trajectories.message import Code
 

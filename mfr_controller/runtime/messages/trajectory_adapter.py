@@ -11,7 +11,7 @@ from typing import Any
 from mfr_controller.errors import InputError
 from mfr_controller.runtime.journal import Entry
 from mfr_controller.runtime.loop import ControlLoop
-from mfr_controller.runtime.message_adapter import MessageAdapter, Reply
+from mfr_controller.runtime.messages.adapter import MessageAdapter, Reply
 from mfr_controller.runtime.tags import Tag, read_tag
 from mfr_controller.runtime.trajectories.goal import Asked, Outcome
 from mfr_controller.runtime.trajectories.message import (

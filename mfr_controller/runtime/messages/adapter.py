@@ -11,7 +11,7 @@ import numpy as np
 
 from mfr_controller.arrays import Array
 from mfr_controller.config.load import Config
-from mfr_controller.runtime.joint_merger import JointMerger
+from mfr_controller.runtime.messages.joint_merger import JointMerger
 from mfr_controller.runtime.state_message import Shape, StateMessage
 from mfr_controller.runtime.supervisor import Supervisor
 from mfr_controller.runtime.tags import Tag, read_tag

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mfr_controller.runtime.trajectories.adapter import Order, TrajectoryAdapter
+from mfr_controller.runtime.messages.trajectory_adapter import Order, TrajectoryAdapter
 from mfr_controller.runtime.trajectories.goal import Asked, Outcome
 from mfr_controller.runtime.trajectories.message import Refusal
 
