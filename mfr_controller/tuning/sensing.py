@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from mfr_controller.arrays import LARGEST
-from mfr_controller.config.setup import read_setup
+from mfr_controller.config.setup import Setup, read_setup
 from mfr_controller.config.values import Values
 from mfr_controller.runtime.faults import Fault, FaultError
 from mfr_controller.runtime.link import Sample
 from mfr_controller.runtime.sensors.joint import RESTART, SOUND
 from mfr_controller.runtime.sensors.readings import Readings
+from mfr_controller.runtime.sensors.thresholds import design_checks
 from mfr_controller.tuning.axis import Axis
 from mfr_controller.tuning.failures import Failure, TuningError
 
@@ -39,6 +40,7 @@ class Sensing:
 
     def __init__(self, axis: Axis) -> None:
         self._axis, self._designed_for = axis, tuple[Any, ...]()
+        self._model = axis.model
         self._origin = self._last = math.nan  # the times of the first and of the newest sample
         self._has_velocity = False  # one that has only read zero is a field that is not filled in
         self._may_wrap = True
@@ -77,9 +79,12 @@ class Sensing:
         axis = self._axis
         paired = self._has_velocity and axis.has_position and axis.dt > 0
         wraps = self._may_wrap or axis.wraps
-        if (known := (axis.dt, paired, wraps, axis.model)) != self._designed_for:
-            self._designed_for = known
-            self._design(paired=paired, wraps=wraps)
+        if (known := (axis.dt, paired, wraps)) != self._designed_for:
+            self._designed_for, self._readings = known, Readings(self._setup(paired, wraps))
+            last = np.nan_to_num([axis.position, axis.velocity][: 1 + paired])
+            self._readings.take(last, last.tolist(), 0.0, 0.0)
+        elif axis.model is not self._model:  # what they have learnt of the noise stays
+            self._readings.checks.retune(design_checks(self._setup(paired, wraps)))
         raw, gap = [reading, velocity][: 1 + paired], gap if axis.dt else _ANY_PERIOD
         try:
             verdict = self._readings.take(np.array(raw), raw, gap, max(gap, axis.dt))
@@ -93,8 +98,8 @@ class Sensing:
         y = self._readings.y
         return float(y[0]) if verdict is SOUND and y is not None else math.nan
 
-    def _design(self, *, paired: bool, wraps: bool) -> None:
-        axis, dt = self._axis, self._axis.dt or _ANY_PERIOD
+    def _setup(self, paired: bool, wraps: bool) -> Setup:
+        axis, dt, self._model = self._axis, self._axis.dt or _ANY_PERIOD, self._axis.model
         if axis.model is None:
             step = _BLIND_JUMP * axis.request.travel
         else:
@@ -106,9 +111,7 @@ class Sensing:
             "safety.check_sensors": paired,
             "safety.rate_max": [self._most_step / dt, math.inf][: 1 + paired],
         }
-        self._readings = Readings(read_setup(Values(keys), tuple(states[: 1 + paired]), 1, dt))
-        last = np.nan_to_num([axis.position, axis.velocity][: 1 + paired])
-        self._readings.take(last, last.tolist(), 0.0, 0.0)
+        return read_setup(Values(keys), tuple(states[: 1 + paired]), 1, dt)
 
     def _jumped(self, reading: float) -> TuningError:
         axis = self._axis

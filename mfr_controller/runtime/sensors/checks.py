@@ -65,6 +65,8 @@ class SensorChecks:
         self.thresholds = thresholds
         for check, joint in zip(self._joints, thresholds.joints):
             check.thresholds = joint
+        for rate, (_, limit) in zip(self._rates, thresholds.rates):
+            rate.rate = limit
 
     def forget(self) -> None:
         """Believe the next sample, wherever it lies."""
