@@ -41,7 +41,7 @@ def fast() -> Rows:
     cases = [(name, "`adapt`", FASTEST) for name in joints] + [("geared", "without", FASTEST | OFF)]
     for name, title, keys in cases:
         _, ratios, overshoots = rig.fast_moves(joints[name], inertias, goals, keys)
-        yield name, title, *(f"{r:.2f}, {100 * o:.1f} %" for r, o in zip(ratios, overshoots))
+        yield name, title, *(f"{shown(r)}, {100 * o:.1f} %" for r, o in zip(ratios, overshoots))
 
 
 def hardships() -> Rows:
