@@ -17,8 +17,9 @@ from mfr_controller.plant.model import LinearModel
 from mfr_controller.plant.sampling import SampledModel
 from mfr_controller.runtime.loop import ControlLoop
 from mfr_controller.simulation.axis import SimulatedAxis
+from mfr_controller.simulation.link import AxisLink
 from mfr_controller.tuning.request import Request
-from mfr_controller.tuning.simulated import tune_plant
+from mfr_controller.tuning.tune import tune_over
 
 from .plant import EMPTY, LOADED, SEARCHED_GOALS, Control, Joint, Run, move_times, run
 
@@ -49,7 +50,7 @@ def by_hand(joint: Joint, window: float) -> Config:
 def by_tune(joint: Joint, folder: Path) -> Config:
     """Return the file that mfr tune writes for the empty joint."""
     request, axis = Request(joint.u_max, TRAVEL), SimulatedAxis(joint)
-    outcome = tune_plant(axis, joint.dt, folder / "joint.yaml", request, plot=False)
+    outcome = tune_over(AxisLink(axis), request, folder / "joint.yaml", plot=False)
     if not outcome.file:
         raise SystemExit(f"mfr tune wrote no file: {outcome.summary}")
     return load_config(outcome.file)
