@@ -222,19 +222,21 @@ def _by_strokes(search: MotorSearch, free: _Attempt, travel: float, turn: float)
         return strokes.traces(partial.constants, sensor)
 
     runs, excerpt = positions(search.runs), search.excerpt()
-    resolution, sensor = encoder_of(runs)[0], position_sensor(runs)
+    resolution = encoder_of(runs)[0]
+    sensor = free.sensor if free.sensor.span else position_sensor(runs)
     try:
         strokes = strokes_of(excerpt or search.runs)
     except DesignError:
         return None
     dampings = search.lower[DAMPING], FASTEST_DAMPING / search.period
     bounds, unknown = stroke_bounds(dampings, search.upper[DELAY]), set(range(COSINE))
-    start = np.r_[free.solution.constants, 0.0, 0.0]
-    start = start if free.fit >= POOR_FIT else strokes.first_guess(search.period)
+    rival = np.r_[free.solution.constants, 0.0, 0.0]
+    start = rival if free.fit >= POOR_FIT else strokes.first_guess(search.period)
     solution, fitted = strokes.solve(start, unknown, bounds)
     fit = fit_percent(strokes.traces(solution.constants, sensor))[0]
     sure = solution.covariance[DRIVE, DRIVE] < (_SURE * solution.constants[DRIVE]) ** 2
-    if not (sure and fit >= POOR_FIT and _CLEARLY * (100 - fit) < 100 - free.fit):
+    better = sure and strokes.beats(solution.constants, rival)
+    if not (better and fit >= POOR_FIT and _CLEARLY * (100 - fit) < 100 - free.fit):
         return None
     if excerpt:
         strokes = strokes_of(search.runs)

@@ -39,7 +39,8 @@ _PART_SECONDS, _PART_ROWS = 0.6, 20  # a stroke beyond both is cut, so that erro
 _INDEPENDENT_ROWS = 100  # a stroke with more counts no more, since its errors are alike
 _OUTLIER = 2.0  # times the usual misfit: a stroke beyond it, as after a knock, counts less
 _EXACT = 1e-6  # of the span: a smaller misfit is round-off
-_BETTER = 1.1  # by this factor a further constant must lower the misfit
+_BETTER = 1.1  # by this factor a better model must lower the misfit
+_CHANCE = 25  # variances: noise hardly ever lowers the cost by so many
 _LEAST_WEIGHT = 0.01  # of the largest input: a load that changes by less is taken as constant
 _WEIGHT = {COSINE, SINE}
 
@@ -134,25 +135,31 @@ class StrokeSearch:
         weight[OFFSET], weight[COSINE:] = 0.0, np.linalg.lstsq(shapes, load, rcond=None)[0]
         for start, fewer in ((constant, fitted), (weight, fitted - {OFFSET} | _WEIGHT)):
             simpler = self.descend(start, fewer, bounds)
-            if slight or simpler.cost <= _BETTER**2 * full.cost:
+            if slight or not self.beats(full.constants, simpler.constants):
                 return simpler, fewer
         return full, fitted | _WEIGHT
 
+    def beats(self, constants: Array, others: Array) -> bool:
+        """Tell whether constants fit better than others, and by more than chance."""
+        freedom = sum(np.sum(np.minimum(p.sizes, _INDEPENDENT_ROWS) - 2) for p in self.pieces)
+        cost, other = (
+            sum(np.sum(self._residual(piece, each) ** 2) for piece in range(len(self.pieces)))
+            for each in (constants, others)
+        )
+        return bool(other > cost * (_BETTER**2 + _CHANCE / freedom))
+
     def descend(self, guess: Array, free: set[int], bounds: Array) -> Solution:
         """Return the minimum that is nearest to a guess."""
-        weights = [
-            np.repeat(trust * np.sqrt(np.minimum(_INDEPENDENT_ROWS / p.sizes, 1.0)), p.sizes)
-            for p, trust in zip(self.pieces, self._trusts)
-        ]
-
-        def residual(piece: int, constants: Array, _: Array) -> Array:
-            return (self.pieces[piece].errors(constants) * weights[piece] / self._size)[:, None]
-
         scale = np.full(len(guess), abs(guess[DRIVE]) * self._peak_input)
         scale[[DAMPING, DRIVE, DELAY]] = 1 / _PART_SECONDS, abs(guess[DRIVE]), _PART_SECONDS
-        mask = np.isin(np.arange(len(guess)), list(free))
-        problem = Problem(residual, scale, np.zeros(0), bounds[0], bounds[1], mask, detrended=True)
-        return polish(problem, np.clip(guess, *bounds), np.zeros((len(self.pieces), 0)))
+        mask, (lower, upper) = np.isin(np.arange(len(guess)), list(free)), bounds
+        problem = Problem(self._residual, scale, np.zeros(0), lower, upper, mask, detrended=True)
+        return polish(problem, np.clip(guess, lower, upper), np.zeros((len(self.pieces), 0)))
+
+    def _residual(self, piece: int, constants: Array, _start: Array | None = None) -> Array:
+        strokes = self.pieces[piece]
+        weights = self._trusts[piece] * np.sqrt(np.minimum(_INDEPENDENT_ROWS / strokes.sizes, 1.0))
+        return (strokes.errors(constants) * np.repeat(weights / self._size, strokes.sizes))[:, None]
 
     def misfit(self, constants: Array) -> float:
         """Return the RMS error of the position in a typical stroke."""
