@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tune import run, settling_times
+from benchmarks.tune import move_times, run
 from mfr_controller.cli.main import main as mfr
 from mfr_controller.config.load import load_config
 from mfr_controller.simulation.axis import SimulatedAxis
@@ -40,7 +40,7 @@ def errors(seed, folder):
         "friction, % of u_max": 100 * abs(found["friction"] - c.friction) / c.u_max,
         "load, % of u_max": 100 * max(abs(c.sign * load - c.weight * np.cos(x * c.arm))) / c.u_max,
         "delay, ms": 1000 * abs(found["delay"] - c.delay - c.lag),
-        "slower move, s": max(settling_times(file, SimulatedAxis(c, seed + 1), goals, 5.0)),
+        "slower move, s": max(move_times(file, SimulatedAxis(c, seed + 1), goals, 5.0)),
         "failed checks": status,
         "false weights": bool(found["weight"]) and not c.arm,
         "missed weights": c.arm and not found["weight"],

@@ -14,13 +14,13 @@ _PLACES = 25  # at which the load is looked at, over at most a turn
 
 @dataclass(frozen=True)
 class AxisModel:
-    """The load is constant + weight·cos(2π (x − level)/turn), as on an arm, within `span`."""
+    """load(x) is load + weight·cos(2π (x − level)/turn), as on an arm, within `span`."""
 
     gain: float  # b
     damping: float  # a
     delay: float
     friction: float
-    load: tuple[float]  # the constant
+    load: float
     span: tuple[float, float] = (0.0, 0.0)
     weight: float = 0.0
     level: float = 0.0  # the position at which the weight pulls back hardest
@@ -33,7 +33,7 @@ class AxisModel:
     def holding(self, x: float) -> float:
         """Return the input that balances the load at x."""
         x = min(max(x, self.span[0]), self.span[1])
-        return self.load[0] + self.weight * math.cos(math.tau * (x - self.level) / self.turn)
+        return self.load + self.weight * math.cos(math.tau * (x - self.level) / self.turn)
 
     def variation(self, low: float, high: float) -> float:
         """Return by how much the load changes between two positions."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,15 +25,6 @@ class Findings(Facts):
     request: Request
     home: float
     has_position: bool
-    joint: str = field(init=False)
-    speed: bool = field(init=False)
-    u_max: float = field(init=False)
-    distance: float = field(init=False)
-
-    def __post_init__(self) -> None:
-        request, (low, high) = self.request, self.span
-        asked = {"joint": request.joint, "speed": request.speed, "u_max": request.u_max}
-        vars(self).update(asked, distance=high - low)
 
 
 def period(t: Array) -> float:

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from mfr_controller.identification.motor.moving import StrokeSearch, stroke_bounds
 from mfr_controller.identification.motor.response import DAMPING, DELAY, DRIVE, FRICTION, OFFSET
-from mfr_controller.identification.motor.strokes import FASTEST_DAMPING, LONGEST_DELAY, Record
+from mfr_controller.identification.motor.rough import LONGEST_DELAY
+from mfr_controller.identification.motor.strokes import (
+    FASTEST_DAMPING,
+    Record,
+    StrokeSearch,
+    stroke_bounds,
+)
 from mfr_controller.logs.runs import Run
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.failures import Failure, Unsuitable

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from mfr_controller.config.writer import check_new, write_new
 from mfr_controller.errors import InputError
 from mfr_controller.logs.output import check_writable, write_csv
 from mfr_controller.tuning.experiments.one_axis import OneAxis
 from mfr_controller.tuning.failures import TuningError
-from mfr_controller.tuning.parameter_file import check_new, write_new
-from mfr_controller.tuning.tuned_file import promise, promised_time, render
+from mfr_controller.tuning.parameter_file import render
 
 _BESIDE = (".csv", ".png")
 
@@ -75,8 +75,9 @@ def write_outputs(
             del columns["velocity"]
         write_csv(recording, list(columns), list(columns.values()))
     if not error and candidate and trial and recording:
-        summary = promise(candidate, trial, speed=request.speed)
-        time, step = promised_time(candidate, trial), candidate.step
+        time, step = max(candidate.promise, trial.slowest), candidate.step
+        kind = "A change of speed" if request.speed else "A move"
+        summary = f"{kind} of up to {step:.3g} settles to 2 % within {time:.3g} s."
         settled = ", ".join(f"{move.settled:.3g}" for move in trial.moves)
         paragraphs = [
             f"Written by mfr tune for {request.joint}. The recording is {recording.name}.",

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mfr_controller.config.writer import check_new, format_commented, write_new
-
-__all__ = ["check_new", "render", "write_new"]
+from mfr_controller.config.writer import format_commented
 
 _COMMENTS = {
     "model.constants.acceleration": "per unit of input",

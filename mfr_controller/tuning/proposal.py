@@ -55,7 +55,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     if motor.fit.delay is None:
         remarks.append("The file assumes no delay. A real one can make this window oscillate.")
     if (push := 1 if model.gain > 0 else -1) < 0:
-        model = replace(model, gain=-model.gain, load=(-model.load[0],), weight=-model.weight)
+        model = replace(model, gain=-model.gain, load=-model.load, weight=-model.weight)
         remarks.append("A positive command turns the motor backwards, so commands.scale is -1.")
     speeds = np.concatenate([trace.modelled[:, 0] for trace in motor.traces])
     peak = float(speeds[np.abs(speeds).argmax()])
@@ -63,7 +63,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     x = np.concatenate([run.y[:, -1] for run in motor.runs]) / (motor.travel or 1.0)
     u = push * np.concatenate([run.inputs_at(run.t) for run in motor.runs])
     low, high, holding, safe = float(u.min()), float(u.max()), model.holding(x[0]), 0.0
-    if both_ways and low * high >= 0 and low < model.load[0] < high:
+    if both_ways and low * high >= 0 and low < model.load < high:
         safe = holding  # as with servo pulses, where the middle of the range means stop
         remarks.append(
             f"The motor stands still at an input of {push * safe:.4g}, the safe command."
@@ -74,12 +74,12 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
         low, high = (float(limit[0]) for limit in _limits(u, remarks))
 
     # The design is made for limits that lie equally far from the safe command.
-    centred = replace(model, load=(model.load[0] - safe,))
+    centred = replace(model, load=model.load - safe)
     u_max = max(min(high - safe, safe - low), 0.0)
     servo = bool(motor.travel and both_ways) and u_max > centred.heaviest + model.friction
     if not servo:
         u_max = high - holding if peak > 0 else holding - low
-        centred = replace(model, load=(0.0,), weight=0.0)
+        centred = replace(model, load=0.0, weight=0.0)
         if motor.travel:
             remarks.append("The log drives the motor one way only, so this is a speed loop.")
     if u_max <= model.friction:

@@ -174,7 +174,7 @@ def all_keys(facts: Facts, loop: Loop, move_time: float, step: float) -> dict[st
         if facts.falls:
             values["safety.stop"] = "hold"
     # The axis may go beyond its span, to where its weight pulls hardest.
-    load = abs(model.load[0]) + abs(model.weight) + model.friction
+    load = abs(model.load) + abs(model.weight) + model.friction
     stall = max(_STALL_LOADS * load, _STALL_RANGE[0] * u_max)
     if stall < _STALL_RANGE[1] * u_max:
         values["safety.stall_input"] = [rounded(stall)]

@@ -10,11 +10,13 @@ from pytest import approx
 
 from mfr_controller import load_loop
 from mfr_controller.estimation.identify import identify_motor
-from mfr_controller.identification.motor.strokes import Record, RoughFit, Stroke
+from mfr_controller.identification.motor.rough import RoughFit, Stroke
+from mfr_controller.identification.motor.strokes import Record
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.simulation.axis import Constants, SimulatedAxis
+from mfr_controller.simulation.link import AxisLink
 from mfr_controller.tuning.request import Request
-from mfr_controller.tuning.simulated import tune_plant
+from mfr_controller.tuning.tune import tune_over
 
 JOINT = Constants(dt=0.004, gain=20, damping=5, friction=0.4, delay=0.004, count=math.tau / 4096)
 ARM = replace(JOINT, weight=2.0, arm=True, start=-math.pi / 2)
@@ -112,7 +114,7 @@ def test_a_joint_with_no_weight_gets_none(changes):
 )
 def test_the_tuners_recording_gives_the_joint_and_a_working_file(identify, tmp_path, changes):
     joint = replace(JOINT, stiction=1.3, **changes)
-    tune_plant(SimulatedAxis(joint), joint.dt, tmp_path / "m.yaml", Request(12, 2), plot=False)
+    tune_over(AxisLink(SimulatedAxis(joint)), Request(12, 2), tmp_path / "m.yaml", plot=False)
     found = identify(tmp_path / "m.csv", "--out", tmp_path / "again.yaml")
     assert_is_the_joint(found, joint.sign)
     load = (2, 0) if joint.arm else (0, 3)
@@ -126,14 +128,14 @@ def test_a_rough_model_needs_a_change_of_the_input_within_the_stroke():
     log = record(replace(JOINT, dt=0.01, count=0), np.repeat([2.0, 0.8], 25))
     logged = Record(log["t"], log["position"], log["u"])
     steady, stepped = RoughFit(0.01), RoughFit(0.01)
-    steady.add(Stroke(logged, 18, 24, 1))
-    stepped.add(Stroke(logged, 5, 45, 1))
+    steady.add(Stroke(logged, 18, 24))
+    stepped.add(Stroke(logged, 5, 45))
     assert steady.model(1e-4, 0.01) is None
     assert stepped.model(1e-4, 0.01).gain == approx(20, rel=0.3)
 
 
 def test_the_model_gives_its_matrices_and_the_load_within_its_span():
-    model = AxisModel(20.0, 5.0, 0.0, 0.4, (0.5,), (-1.0, 20.0), weight=2.0, level=1.0)
+    model = AxisModel(20.0, 5.0, 0.0, 0.4, 0.5, (-1.0, 20.0), weight=2.0, level=1.0)
     assert np.hstack(model.linear().at()).tolist() == [[0, 1, 0], [0, -5, 20]]
     assert (model.holding(1.0), model.holding(-3.0)) == approx((2.5, 0.5 + 2 * math.cos(2)))
     assert (model.heaviest, model.variation(*model.span)) == approx((2.5, 4), rel=0.01)

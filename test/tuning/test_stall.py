@@ -12,7 +12,7 @@ from mfr_controller.tuning.joints import Joints
 from mfr_controller.tuning.request import Request
 
 GAIN, COUNT, TRAVEL = 4.0, 0.02, 6.0
-MODEL = AxisModel(GAIN, 1e-6, 0.0, 0.0, (0.0,))
+MODEL = AxisModel(GAIN, 1e-6, 0.0, 0.0, 0.0)
 
 
 def watch(inputs, dt, start=1.0, frozen_from=math.inf):

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mfr_controller.errors import DesignError
-from mfr_controller.identification.motor.moving import StrokeSearch, stroke_bounds
 from mfr_controller.identification.motor.reasons import lost_sign_warning, missing_constant_warnings
 from mfr_controller.identification.motor.response import (
     COSINE,
@@ -34,7 +33,7 @@ from mfr_controller.identification.motor.sensor import (
     marked_at_rest,
     position_sensor,
 )
-from mfr_controller.identification.motor.strokes import FASTEST_DAMPING
+from mfr_controller.identification.motor.strokes import FASTEST_DAMPING, StrokeSearch, stroke_bounds
 from mfr_controller.identification.polish import Solution
 from mfr_controller.identification.renewal import without_held_rows
 from mfr_controller.identification.validation import (
@@ -178,7 +177,7 @@ def fit_motor(runs: list[Run], has_velocity: bool, turn: float = math.tau) -> Mo
             model = replace(best.strokes.model(best.solution.constants), damping=damping)
         else:
             lag = min(lag, delay)  # which the fit to the speed took for delay
-            model = AxisModel(acceleration, damping, delay - lag, friction, (-offset,))
+            model = AxisModel(acceleration, damping, delay - lag, friction, -offset)
         if model.weight and travel:
             weight, level = model.weight, model.level * travel
             errors["weight"], errors["level"] = _weight_errors(best.solution, turn)

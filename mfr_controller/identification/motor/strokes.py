@@ -1,32 +1,49 @@
-"""A first guess from an axis's first few strokes, quick enough to make between two samples.
+"""The fit to a log's strokes: the stretches in which the axis keeps moving one way.
 
-Within a stroke, ẍ = −a ẋ + b (u(t − delay) − load − slope·x), with the friction in the load. For a
-given a and delay the position is linear in the other constants, so a grid of those two is searched.
+A free run of the model goes astray where stiction or an end stop holds the axis. Neither plays a
+part within a stroke. There the friction is constant, and the weight follows from the logged
+position, so the model is linear. Whatever went before adds only x₀ + v₀ (1 − e^(−a t))/a to a
+stroke's position, and that much is taken out of its error.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from mfr_controller.arrays import Array
+from mfr_controller.identification.motor.response import (
+    COSINE,
+    DAMPING,
+    DELAY,
+    DRIVE,
+    FRICTION,
+    OFFSET,
+    SINE,
+    respond,
+)
+from mfr_controller.identification.motor.sensor import Sensor
+from mfr_controller.identification.polish import Problem, Solution, polish
+from mfr_controller.identification.validation import FitTrace
+from mfr_controller.logs.runs import Run, period_of
 from mfr_controller.plant.axis import AxisModel
 
-LONGEST_DELAY = 0.16  # seconds
 FASTEST_DAMPING = 3.0  # a·Δt, beyond which the speed follows the input within a sample
-_MOST_ROWS = 100  # of a stroke; a longer one is thinned
-_INDEPENDENT_ROWS = 25  # the errors of neighbouring rows are alike, so a stroke counts as so many
-_CELLS, _CELL_SECONDS = 800, (2e-4, 2e-3)  # of the integration over a stroke
-_SPRUNG = 0.3  # a load that changes with x is fitted if it leaves under this share of the cost
-_PLAUSIBLE = 6  # variances: a model whose cost is so near the best one's may be the true one
-_CROSSOVER = 0.45  # over the lag, for the loop that the model is to serve
-_DELAY_DOUBT, _LENIENT_DELAY = 1.5, 0.12  # the factor and the seconds that this loop bears
-_GAIN_DOUBT, _LENIENT_GAIN = 1.6, 0.8  # the factor in the gain that it bears, and what may be added
-_LESS_GAIN = 1.15  # too little gain does less harm, so the factor is this much larger there
-_CAUTIOUS_DELAY = 0.6  # of the longest plausible delay: the least that is assumed
+_LOOK = 0.01, 0.15  # the least and most seconds to either side of a row that show its direction
+_CREEP = 0.3  # of the log's mean speed: anything slower counts as rest
+_LEAST_ROWS, _LEAST_COUNTS = 5, 6  # of a stroke
+_PART_SECONDS, _PART_ROWS = 0.6, 20  # a stroke beyond both is cut, so that errors do not add up
+_INDEPENDENT_ROWS = 100  # a stroke with more counts no more, since its errors are alike
+_OUTLIER = 2.0  # times the usual misfit: a stroke beyond it, as after a knock, counts less
+_EXACT = 1e-6  # of the span: a smaller misfit is round-off
+_BETTER = 1.1  # by this factor a better model must lower the misfit
+_CHANCE = 25  # variances: noise hardly ever lowers the cost by so many
+_LEAST_WEIGHT = 0.01  # of the largest input: a load that changes by less is taken as constant
+_WEIGHT = {COSINE, SINE}
 
 
 class Record(NamedTuple):
@@ -37,108 +54,144 @@ class Record(NamedTuple):
     u: Array
 
 
-class Stroke:
-    """The rows `first` to `last` of a record. With `from_rest`, an input step starts it there."""
+def stroke_bounds(dampings: tuple[float, float], longest_delay: float) -> Array:
+    """Return a row with the least value of each constant, and a row with the most."""
+    bounds = np.outer([-np.inf, np.inf], np.ones(SINE + 1))
+    bounds[:, DAMPING], bounds[:, DELAY], bounds[0, FRICTION] = dampings, (0, longest_delay), 0
+    return bounds
+
+
+class Strokes:
+    """The strokes of a run whose last output is the position, where that is `above` any stop."""
+
+    def __init__(self, run: Run, resolution: float, turn: float, above: float) -> None:
+        self.run, t, x = run, run.t, run.y[:, -1]
+        self.ways = _directions(t, x, resolution) * (x >= above)
+        edges = np.flatnonzero(np.diff(self.ways, prepend=0, append=0)).tolist()
+        longest, parts = max(_PART_SECONDS, _PART_ROWS * period_of([run])), []
+        for first, end in pairwise(edges):
+            far = abs(x[end - 1] - x[first]) > _LEAST_COUNTS * resolution
+            if self.ways[first] and end - first >= _LEAST_ROWS and far:
+                count = math.ceil((t[end - 1] - t[first]) / longest)
+                count += count == 2  # a cut in the middle would hide where the braking sets in
+                parts += np.array_split(np.arange(first, end), count)
+        parts = [part for part in parts if len(part) >= _LEAST_ROWS]
+        self.rows = np.concatenate([np.zeros(0, int), *parts])
+        self.sizes = np.array([len(part) for part in parts], int)
+        self._firsts = np.cumsum(self.sizes) - self.sizes
+        self._elapsed = t[self.rows] - np.repeat(t[self.rows[self._firsts]], self.sizes)
+        self.shapes = np.column_stack([np.cos(math.tau * x / turn), np.sin(math.tau * x / turn)])
+
+    def errors(self, constants: Array) -> Array:
+        """Return the model's position minus the log's, in the rows of the strokes."""
+        sliding = constants * (np.arange(len(constants)) != FRICTION)
+        push = -constants[FRICTION] * self.ways - self.shapes @ constants[COSINE:]
+        errors = (respond(self.run, sliding, 0.0, True, push) - self.run.y[:, -1])[self.rows]
+        coasting = np.expm1(-constants[DAMPING] * self._elapsed)
+        errors, coasting = errors - self.means(errors), coasting - self.means(coasting)
+        return errors - coasting * self.means(coasting * errors) / self.means(coasting**2)
+
+    def means(self, values: Array) -> Array:
+        """Return, for each row, the mean of its stroke."""
+        return np.repeat(np.add.reduceat(values, self._firsts) / self.sizes, self.sizes)
+
+    def misfits(self, constants: Array) -> Array:
+        """Return the RMS error of each stroke."""
+        return np.sqrt(self.means(self.errors(constants) ** 2)[self._firsts])
+
+
+class StrokeSearch:
+    """Fits a motor and its weight to the strokes of runs. `turn` is one turn of the position."""
 
     def __init__(
-        self, record: Record, first: int, last: int, direction: int, *, from_rest: bool = False
+        self,
+        runs: Sequence[Run],
+        resolution: float,
+        turn: float = math.tau,
+        above: float = -math.inf,
     ) -> None:
-        t, x, u = record
-        rows = np.unique(np.linspace(first, last, _MOST_ROWS).round().astype(int))
-        self.t, self.x, self.direction, self.from_rest = t[rows], x[rows], direction, from_rest
-        self._h = h = float(np.clip((t[last] - t[first]) / _CELLS, *_CELL_SECONDS))
-        self._grid = np.arange(t[first] - LONGEST_DELAY, t[last] + 2 * h, h)
-        near = slice(max(int(np.searchsorted(t, self._grid[0])) - 1, 0), last + 1)
-        areas = np.r_[0.0, np.cumsum(u[near][:-1] * np.diff(t[near]))]
-        self._u = np.diff(np.interp(self._grid, t[near], areas)) / h
-        self._x = np.interp(self._grid[:-1] + h / 2, t[near], x[near])
-        self._since = np.clip((self._grid[1:] - t[first]) / h, 0.0, 1.0)
+        self._all = [Strokes(run, resolution, turn, above) for run in runs]
+        self.pieces = [strokes for strokes in self._all if len(strokes.rows)]
+        self.ways = {way for p in self.pieces for way in np.unique(p.ways[p.rows]).tolist()}
+        self._turn = turn
+        self._size = max(float(np.ptp(run.y[:, -1])) for run in runs)
+        self._peak_input = max(float(np.abs(run.u).max()) for run in runs)
+        self._trusts = [np.ones(len(piece.sizes)) for piece in self.pieces]
 
-    def equations(self, a: float, delays: Array) -> tuple[Array, Array]:
-        """Return x, and by delay the responses to u, −1 and −x.
+    def first_guess(self, period: float) -> Array:
+        """Return constants of the right size. The model is linear in most, so that is enough."""
+        drive = self._size / (self._peak_input * _PART_SECONDS**2)
+        return np.array([1 / _PART_SECONDS, drive, 0.0, 0.0, period, 0.0, 0.0])
 
-        What the stroke's own start can explain is taken out of both.
+    def solve(self, guess: Array, fitted: set[int], bounds: Array) -> tuple[Solution, set[int]]:
+        """Return the best model, and the indices of its constants: `fitted`, and any weight's.
+
+        The load is the simplest that fits about as well as any: a constant, a weight, or both.
         """
-        h, t = self._h, self.t
-        decay, rise = math.exp(-a * h), -math.expm1(-a * h) / a
-        forces = np.array([self._u, -np.ones_like(self._x), -self._x])
-        if self.from_rest:  # until the step arrives, friction or a stop balances the load
-            forces *= self._since
-        speeds = lfilter([0.0, rise], [1.0, -decay], forces)
-        steps = rise * speeds + (h - rise) / a * forces
-        positions = np.cumsum(steps, axis=1)
-        delayed = t - delays[:, None]
-        times = [delayed] + [delayed if self.from_rest else t + 0 * delayed] * 2
-        columns = np.stack(
-            [np.interp(at, self._grid[1:], row) for at, row in zip(times, positions)], axis=-1
+        linear = self.descend(guess, (fitted | _WEIGHT) - {DAMPING, DELAY}, bounds)
+        full = self.descend(linear.constants, fitted | _WEIGHT, bounds)
+        usual = self.misfit(full.constants)
+        self._trusts = [
+            1 / np.maximum(piece.misfits(full.constants) / (_OUTLIER * usual), 1.0)
+            for piece in self.pieces
+        ]
+        full = self.descend(full.constants, fitted | _WEIGHT, bounds)
+        shapes = np.vstack([piece.shapes[piece.rows] for piece in self.pieces])
+        load = shapes @ full.constants[COSINE:] - full.constants[OFFSET]
+        slight = np.ptp(load) < _LEAST_WEIGHT * self._peak_input * abs(full.constants[DRIVE])
+        constant, weight = full.constants.copy(), full.constants.copy()
+        constant[OFFSET], constant[COSINE:] = -load.mean(), 0.0
+        weight[OFFSET], weight[COSINE:] = 0.0, np.linalg.lstsq(shapes, load, rcond=None)[0]
+        for start, fewer in ((constant, fitted), (weight, fitted - {OFFSET} | _WEIGHT)):
+            simpler = self.descend(start, fewer, bounds)
+            if slight or not self.beats(full.constants, simpler.constants):
+                return simpler, fewer
+        return full, fitted | _WEIGHT
+
+    def beats(self, constants: Array, others: Array) -> bool:
+        """Tell whether constants fit better than others, and by more than chance."""
+        freedom = sum(np.sum(np.minimum(p.sizes, _INDEPENDENT_ROWS) - 2) for p in self.pieces)
+        cost, other = (
+            sum(np.sum(self._residual(piece, each) ** 2) for piece in range(len(self.pieces)))
+            for each in (constants, others)
         )
-        starts = np.full((len(t), 1), len(t) ** -0.5)
-        if not self.from_rest:
-            coasting = np.expm1(-a * (t - t[0]))
-            coasting -= coasting.mean()
-            starts = np.column_stack([starts, coasting / np.linalg.norm(coasting)])
-        return self.x - starts @ (starts.T @ self.x), columns - starts @ (starts.T @ columns)
+        return bool(other > cost * (_BETTER**2 + _CHANCE / freedom))
 
+    def descend(self, guess: Array, free: set[int], bounds: Array) -> Solution:
+        """Return the minimum that is nearest to a guess."""
+        scale = np.full(len(guess), abs(guess[DRIVE]) * self._peak_input)
+        scale[[DAMPING, DRIVE, DELAY]] = 1 / _PART_SECONDS, abs(guess[DRIVE]), _PART_SECONDS
+        mask, (lower, upper) = np.isin(np.arange(len(guess)), list(free)), bounds
+        problem = Problem(self._residual, scale, np.zeros(0), lower, upper, mask, detrended=True)
+        return polish(problem, np.clip(guess, lower, upper), np.zeros((len(self.pieces), 0)))
 
-class RoughFit:
-    """Pools a few strokes in one direction, on a grid of dampings and delays."""
+    def _residual(self, piece: int, constants: Array, _start: Array | None = None) -> Array:
+        strokes = self.pieces[piece]
+        weights = self._trusts[piece] * np.sqrt(np.minimum(_INDEPENDENT_ROWS / strokes.sizes, 1.0))
+        return (strokes.errors(constants) * np.repeat(weights / self._size, strokes.sizes))[:, None]
 
-    def __init__(self, dt: float) -> None:
-        self._dt, self._freedom, self._last = dt, -4.0, 0.0
-        self._dampings = np.r_[1e-3, np.geomspace(1.0, min(FASTEST_DAMPING / dt, 400.0), 12)]
-        self._delays = np.unique(
-            np.minimum(np.r_[0.0, dt / 4 * 1.25 ** np.arange(32)], LONGEST_DELAY)
-        )
-        self._products = np.zeros((len(self._dampings), len(self._delays), 4, 4))
+    def misfit(self, constants: Array) -> float:
+        """Return the RMS error of the position in a typical stroke."""
+        misfits = np.concatenate([piece.misfits(constants) for piece in self.pieces])
+        return float(np.median(misfits)) + _EXACT * self._size
 
-    def add(self, stroke: Stroke) -> None:
-        weight = min(_INDEPENDENT_ROWS / len(stroke.t), 1.0)
-        for products, a in zip(self._products, self._dampings.tolist()):
-            x, columns = stroke.equations(a, self._delays)
-            both = np.dstack([columns, np.broadcast_to(x, columns.shape[:2])])
-            products += weight * both.transpose(0, 2, 1) @ both
-        self._last = float(stroke.x[-1])
-        self._freedom += weight * len(stroke.t) - (1 if stroke.from_rest else 2)
+    def model(self, constants: Array) -> AxisModel:
+        """Return the model of these constants, over the positions that the strokes cover."""
+        x = np.concatenate([piece.run.y[piece.rows, -1] for piece in self.pieces])
+        a, b, g, e, delay, cosine, sine = constants.tolist()
+        span, weight = (float(x.min()), float(x.max())), math.hypot(cosine, sine) / abs(b)
+        level = math.atan2(sine / b, cosine / b) * self._turn / math.tau
+        return AxisModel(b, a, delay, g / abs(b), -e / b, span, weight, level, abs(self._turn))
 
-    def model(self, noise: float, least_lag: float, leniency: float = 0.0) -> AxisModel | None:
-        """Return a model if one loop would suit every model that fits about as well as the best.
-
-        `noise` is the position's RMS error, and `least_lag` the least lag that such a loop assumes.
-        From 0 to 1, `leniency` accepts more doubt, which makes that loop slower.
-        """
-        if self._freedom < 4:
-            return None
-        plain, sprung = self._solve(2), self._solve(3)
-        shows = sprung[2].min() < _SPRUNG * plain[2].min() - self._freedom * noise**2
-        inverse, constants, costs = sprung if shows else plain
-        best = np.unravel_index(costs.argmin(), costs.shape)
-        variance = max(costs[best] / self._freedom, noise**2, 1e-30)
-        slack = _PLAUSIBLE * variance - (costs - costs[best])
-        fits = slack >= 0
-        gain, a = float(constants[best][0]), float(self._dampings[best[0]])
-        delay, longest = float(self._delays[best[1]]), float(self._delays[fits.any(axis=0)].max())
-        bearable = _DELAY_DOUBT * delay + least_lag + _LENIENT_DELAY * leniency
-        if longest >= min(bearable, LONGEST_DELAY + leniency / 50):
-            return None
-        delay = max(delay, _CAUTIOUS_DELAY * longest)
-        # Compare the models where it matters to a loop: near its crossover frequency.
-        crossover = _CROSSOVER / max(delay + self._dt, least_lag)
-        sizes = np.hypot(self._dampings, crossover)[:, None] / math.hypot(a, crossover)
-        doubt = np.sqrt(np.maximum(slack, 0.0) * abs(inverse[..., 0, 0]))
-        gains = constants[..., 0] * math.copysign(1.0, gain)
-        least, most = ((gains - doubt) / sizes)[fits].min(), ((gains + doubt) / sizes)[fits].max()
-        factor = _GAIN_DOUBT + _LENIENT_GAIN * leniency**2
-        if not abs(gain) / (_LESS_GAIN * factor) < least <= most < factor * abs(gain):
-            return None
-        load = float(constants[best][1:] @ [1.0, self._last][: 1 + shows]) / gain
-        return AxisModel(gain, a, delay, 0.0, (load,))
-
-    def _solve(self, size: int) -> tuple[Array, Array, Array]:
-        """Fit the first columns. Return the inverse normal matrices, constants and costs."""
-        normal, right = self._products[..., :size, :size], self._products[..., :size, 3:]
-        inverse = np.linalg.inv(normal * (1 + 1e-10 * np.eye(size)) + 1e-100 * np.eye(size))
-        constants = (inverse @ right)[..., 0]
-        return inverse, constants, self._products[..., 3, 3] - (constants * right[..., 0]).sum(-1)
+    def traces(self, constants: Array, sensor: Sensor) -> list[FitTrace]:
+        """Return the logged and the modelled speed, in the rows of each run's strokes."""
+        traces = []
+        for strokes in self._all:
+            run, rows, modelled = strokes.run, strokes.rows, strokes.run.y[:, -1].copy()
+            modelled[rows] += strokes.errors(constants)
+            speeds = (sensor.speed(run.t, x)[rows, None] for x in (run.y[:, -1], modelled))
+            traces.append(FitTrace(run.t[rows], run.inputs_at(run.t[rows]), *speeds))
+        return traces
 
 
 def staleness(record: Record, resolution: float) -> float:
@@ -146,3 +199,13 @@ def staleness(record: Record, resolution: float) -> float:
     renewals = np.diff(record.t[1:][abs(np.diff(record.x)) > 3 * resolution])
     dt, renewal = np.median(np.diff(record.t)), np.median(renewals) if len(renewals) > 10 else 0.0
     return float(renewal - dt) if renewal > 1.5 * dt else 0.0
+
+
+def _directions(t: Array, x: Array, resolution: float) -> Array:
+    """Return ±1 in the rows before and after which the axis moves that way, and else 0."""
+    slow = np.ptp(x) / (t[-1] - t[0]) + 1e-300
+    look = min(max(2 * resolution / slow, _LOOK[0], float(np.median(np.diff(t)))), _LOOK[1])
+    look += 1.5 * staleness(Record(t, x, x), resolution)
+    before, after = x - np.interp(t - look, t, x), np.interp(t + look, t, x) - x
+    least = max(0.9 * resolution, _CREEP * slow * look)
+    return np.sign(before) * (before * after > 0) * (np.minimum(abs(before), abs(after)) > least)

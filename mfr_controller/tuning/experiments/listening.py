@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfr_controller.identification.motor.rough import RoughFit, Stroke
 from mfr_controller.identification.motor.sensor import noise_level
-from mfr_controller.identification.motor.strokes import RoughFit, Stroke
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.experiments.pulses import SHORTEST_PULSE, rough_model, too_coarse
@@ -80,14 +80,14 @@ def catch(axis: Axis, worker: Worker) -> Steps[AxisModel | None]:
             axis.way = 1
             return None
         if job is None:  # the pulses go on while it is computed
-            stroke = Stroke(axis.record(), first, axis.row, -1)
+            stroke = Stroke(axis.record(), first, axis.row)
             doubts = axis.error, least_lag(axis), _LENIENCY
             job = worker.submit(rough_model, RoughFit(axis.dt), stroke, *doubts)
         if job.done():
             model, job = job.result()[1], None
             if model is not None:
                 axis.push = 1 if model.gain > 0 else -1
-                return replace(model, gain=abs(model.gain), load=(axis.push * model.load[0],))
+                return replace(model, gain=abs(model.gain), load=axis.push * model.load)
         length += level >= _LONGER_FROM * u_max
         level = min(_GROWTH * level, _LAST_LEVEL * u_max)
     raise TuningError(

@@ -18,8 +18,8 @@ from mfr_controller.tuning.failures import Failure, TuningError, Unsuitable
 from mfr_controller.tuning.findings import Findings, jitter, judge_velocity, period
 from mfr_controller.tuning.fitting import fit_record
 from mfr_controller.tuning.phase import Phase
-from mfr_controller.tuning.proposal import rounded_period
 from mfr_controller.tuning.request import NEEDS_VELOCITY
+from mfr_controller.tuning.synthesis import rounded_period
 from mfr_controller.tuning.worker import Worker
 
 
@@ -260,5 +260,9 @@ def _findings(axis: Axis, model: AxisModel, span: tuple[float, float], gentle: s
         error=axis.error,
         velocity=judge_velocity(t, position, velocity, gentle),
         has_position=axis.has_position,
+        joint=axis.request.joint,
+        speed=axis.request.speed,
+        u_max=axis.request.u_max,
+        distance=span[1] - span[0],
         wraps=axis.wraps,
     )

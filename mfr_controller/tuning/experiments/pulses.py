@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfr_controller.identification.motor.strokes import LONGEST_DELAY, RoughFit, Stroke
+from mfr_controller.identification.motor.rough import LONGEST_DELAY, RoughFit, Stroke
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.experiments.servo import least_lag
@@ -151,7 +151,7 @@ def _finish_stroke(axis: Axis, level: float, first: int, *, from_rest: bool) -> 
         first = min(first + int(np.flatnonzero(x <= x.min() + axis.resolution / 2)[-1]) + 1, last)
     moved, fitted = float(record.x[last] - record.x[first]), None
     if last - first >= _LEAST_ROWS and moved > _LEAST_COUNTS * axis.resolution:
-        fitted = Stroke(record, first, last - 1, 1, from_rest=from_rest)  # the last may be still
+        fitted = Stroke(record, first, last - 1, from_rest=from_rest)  # the last may be still
     return _Stroke(moved, float(record.t[last] - record.t[first]), fitted)
 
 
