@@ -18,6 +18,21 @@ pytest_plugins = ["identification.fixtures"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# What `scripts/test --quick` leaves out, besides single tests that carry these marks.
+MARKS = {
+    "nodes": "ros",
+    "stored/test_live_surface.py": "ros",
+    "export": "compiler",
+    "stored/test_c_program.py": "compiler",
+    "cli/test_install.py": "compiler",
+}
+
+
+def pytest_itemcollected(item):
+    for place, mark in MARKS.items():
+        if item.path.is_relative_to(Path(__file__).parent / place):
+            item.add_marker(mark)
+
 
 @pytest.fixture(scope="session")
 def shared_data():

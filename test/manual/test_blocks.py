@@ -96,7 +96,12 @@ def run_yaml(text, capsys):
         load_config("servo", {"simulation.reference": None, **keys})
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+def marked(page):
+    records = any("--record" in c.words for block in blocks(page) for c in commands(block))
+    return pytest.param(page, marks=[pytest.mark.ros] * records)
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES if blocks(page)])
 def test_the_page_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     variables = prepare(page)
