@@ -34,7 +34,8 @@ from mfr_controller.plant.axis import AxisModel
 
 FASTEST_DAMPING = 3.0  # a·Δt, beyond which the speed follows the input within a sample
 _LOOK = 0.01, 0.15  # the least and most seconds to either side of a row that show its direction
-_CREEP = 0.3  # of the log's mean speed: anything slower counts as rest
+_BLOCK = 10.0  # seconds: a speed is slow if it takes so long to cross the range covered in them
+_CREEP = 0.3  # of that speed: anything slower counts as rest
 _LEAST_ROWS, _LEAST_COUNTS = 5, 6  # of a stroke
 _PART_SECONDS, _PART_ROWS = 0.6, 20  # a stroke beyond both is cut, so that errors do not add up
 _INDEPENDENT_ROWS = 100  # a stroke with more counts no more, since its errors are alike
@@ -203,7 +204,8 @@ def staleness(record: Record, resolution: float) -> float:
 
 def _directions(t: Array, x: Array, resolution: float) -> Array:
     """Return ±1 in the rows before and after which the axis moves that way, and else 0."""
-    slow = np.ptp(x) / (t[-1] - t[0]) + 1e-300
+    blocks = np.array_split(x, min(max(round((t[-1] - t[0]) / _BLOCK), 1), len(x)))
+    slow = sum(np.ptp(block) for block in blocks) / (t[-1] - t[0]) + 1e-300
     look = min(max(2 * resolution / slow, _LOOK[0], float(np.median(np.diff(t)))), _LOOK[1])
     look += 1.5 * staleness(Record(t, x, x), resolution)
     before, after = x - np.interp(t - look, t, x), np.interp(t + look, t, x) - x
