@@ -11,7 +11,8 @@ from pytest import approx
 from mfr_controller import load_loop
 from mfr_controller.estimation.identify import identify_motor
 from mfr_controller.identification.motor.rough import RoughFit, Stroke
-from mfr_controller.identification.motor.strokes import Record
+from mfr_controller.identification.motor.strokes import Record, StrokeSearch
+from mfr_controller.logs.runs import Run
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.simulation.axis import Constants, SimulatedAxis
 from mfr_controller.simulation.link import AxisLink
@@ -66,6 +67,14 @@ def test_an_offset_beside_a_weight_is_told_from_it():
     log = record(ARM, steps(2000, hold=60, low=-3, high=3))
     fit = identify_motor(log["t"], log["u"] - 0.5, position=log["position"] + 1.0)
     assert (fit.weight, fit.level, fit.offset) == approx((2, 1, 0.5), rel=0.01)
+
+
+def test_the_strokes_of_a_long_log_span_no_brief_reversal():
+    t = 0.01 * np.arange(60_000)
+    x, speed = np.sin(t) + 0.03 * np.sin(40 * t), np.cos(t) + 1.2 * np.cos(40 * t)
+    (strokes,) = StrokeSearch([Run(t, x[:, None], t[:0], np.ones((1, 1)))], 0.001).pieces
+    assert len(strokes.rows) > 20_000
+    assert (strokes.ways * speed)[strokes.rows].min() > 0
 
 
 def test_the_errors_of_the_weight_match_its_scatter():
