@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     from mfr_controller.tuning.failures import Interrupted
     from mfr_controller.tuning.outputs import check_output
     from mfr_controller.tuning.request import Request, travel_for
-    from mfr_controller.tuning.tune import deferred_signals
+    from mfr_controller.tuning.signals import DeferredSignals
 
     travel = travel_for(args.travel, args.speed)
     if not all(map(math.isfinite, args.others)):
@@ -74,10 +74,10 @@ def run(args: argparse.Namespace) -> int:
     )
     check_output(args.out)
     launcher = find_launcher()
-    with deferred_signals() as check_signals:
+    with DeferredSignals() as signals:
 
         def check() -> None:
-            check_signals()
+            signals.check()
             if launcher and not is_ancestor(launcher):
                 raise Interrupted
 

@@ -53,6 +53,7 @@ def ros_link(state_topic: str, command_topic: str, arguments: Sequence[str]) -> 
 class RosLink(Link):
     """A sample is a message that has `joint`, together with the newest of each other joint."""
 
+    may_wait = True
     joint: str
     scalar: bool  # whether the driver takes a Float64
 

@@ -28,6 +28,7 @@ class Link(ABC):
 
     joints: Sequence[str]  # in the order of the samples and of the commands
     lockstep: bool  # whether the plant stands still until it is answered
+    may_wait = False  # whether it may be a simulator that does so without saying it
 
     @abstractmethod
     def read(self, patience: float) -> Sample | None:

@@ -21,6 +21,7 @@ from mfr_controller.runtime.trajectories.goal import Outcome
 from mfr_controller.runtime.trajectories.points import read_points
 
 _FIRST_STAMP = 10**9  # nanoseconds; a stamp of 0 would mean none
+_NO_STATE = "No sound sample has come within safety.timeout. Check the sensors, and that t is in s."
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -99,11 +100,15 @@ class ControlLoop:
         stamp = _FIRST_STAMP + round((t - origin) * 1e9)
         clock = self._clock + (stamp - self._stamp if stamp > self._stamp else round(self.dt * 1e9))
         now = clock / 1e9
-        supervisor.expect_sample(now)
         if reference is not None:
             supervisor.aim(reference, now, derivatives, stamp)
         elif derivatives is not None:
             raise InputError("There are derivatives, but no reference. Give its values too.")
+        if supervisor.has_timed_out(now):
+            if reference is not None:  # it is new, and so waits for the restart
+                supervisor.reference(reference, now, derivatives)
+            if clock - self._clock > self.config.safety.timeout * 1e9:
+                values = None  # no step has told the caller of this silence, so this one does
         self._origin, self._stamp, self._clock = origin, stamp, clock
         if values is not None:
             supervisor.sample(values, stamp, now, lockstep=True)
@@ -113,7 +118,7 @@ class ControlLoop:
             return Step(command, None, self.settled)
         if supervisor.fault:
             return Step(command, supervisor.fault, False, supervisor.last_fault)
-        return Step(command, Fault.NO_STATE, False, "No valid state has come. Check the sensors.")
+        return Step(command, Fault.NO_STATE, False, _NO_STATE)
 
     def offer(self, reference: Any, derivatives: Any = None) -> None:
         """Give the next step a reference as a topic does: a refused one only brings a warning."""

@@ -269,11 +269,9 @@ class Supervisor:
                 self._time_out(now, paused=signals.sim_time and self.running and stamped)
         return self.safe_command if self.fault or self.timed_out else None
 
-    def expect_sample(self, now: float) -> None:
-        """The watchdog of a caller whose `now` is the plant's own time."""
-        silent = 0.0 if self._heard is None else now - self._heard
-        if self.running and silent > self._setup.safety.timeout * (1 + 1e-9):
-            self._time_out(now, paused=False)
+    def has_timed_out(self, now: float) -> bool:
+        """The watchdog of a caller whose `now` is the plant's time. Return whether it stops now."""
+        return self._heard is not None and self._time_out_after(now - self._heard, now)
 
     def reject(self, reason: str, now: float, what: str = "") -> None:
         """Count a message that is no measurement. It feeds neither the window nor the watchdog."""
@@ -342,9 +340,13 @@ class Supervisor:
 
     def _without_sample(self, stamp: int, now: float) -> Array:
         """Answer a lockstep plant whose sensors are silent. Its stamps are the watchdog's clock."""
-        if self.running and (stamp - self._stamp) / 1e9 > self._setup.safety.timeout:
-            self._time_out(now, paused=False)
+        self._time_out_after((stamp - self._stamp) / 1e9, now)
         return self.command
+
+    def _time_out_after(self, silence: float, now: float) -> bool:
+        if late := self.running and silence > self._setup.safety.timeout * (1 + 1e-9):
+            self._time_out(now, paused=False)
+        return late
 
     def _time_out(self, now: float, *, paused: bool) -> None:
         self.last_fault = Fault.NO_STATE.cause.format(topic=self._setup.signals.state_topic)

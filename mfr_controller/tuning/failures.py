@@ -43,10 +43,10 @@ class TuningError(MfrError):
 
     def __init__(self, failure: Failure, text: str) -> None:
         super().__init__(failure, text)  # both, so that it can be pickled
-        self.failure, self._text = failure, text
+        self.failure, self.text = failure, text
 
     def __str__(self) -> str:
-        return self._text
+        return self.text
 
 
 class Interrupted(TuningError, KeyboardInterrupt):
@@ -54,8 +54,8 @@ class Interrupted(TuningError, KeyboardInterrupt):
 
     exit_status = 130
 
-    def __init__(self) -> None:
-        super().__init__(Failure.INTERRUPTED, "Interrupted.")
+    def __init__(self, failure: Failure = Failure.INTERRUPTED, text: str = "Interrupted.") -> None:
+        super().__init__(failure, text)
 
 
 class Unsuitable(TuningError):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import math
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -20,6 +19,7 @@ from mfr_controller.tuning.watchdog import POLL, Watchdog
 from mfr_controller.tuning.worker import Worker, WorkerProcess
 
 LONGEST_RUN = 600.0  # seconds
+_LONGEST_START = 120.0  # seconds, for the worker
 
 
 class Experiment(Protocol):
@@ -37,7 +37,7 @@ class Runner:
 
     def __init__(self, link: Link, axis: Axis, check: Callable[[], None] = lambda: None) -> None:
         self._link, self._axis, self._check = link, axis, check
-        self._sensing, self._watchdog = Sensing(axis), Watchdog(axis, lockstep=link.lockstep)
+        self._sensing, self._watchdog = Sensing(axis), Watchdog(axis, link)
         self._safe = self._commands = axis.commands(0.0)  # what it had before the run
 
     def run(self, experiment: Experiment) -> TuningError | None:
@@ -56,8 +56,11 @@ class Runner:
         return error
 
     def _get_ready(self, worker: Worker) -> None:
-        started = worker.submit(int)
+        started, give_up = worker.submit(int), time.monotonic() + _LONGEST_START
         while not started.done():
+            if time.monotonic() > give_up:
+                text = "The process that computes the design did not start. Try again."
+                raise TuningError(Failure.TIMEOUT, text)
             self._check()
             time.sleep(POLL)
         started.result()
@@ -88,7 +91,7 @@ class Runner:
             if (commands := next(steps, None)) is None:
                 return
             index = axis.joints.index
-            if not math.isfinite(commands[index]):
+            if not np.isfinite(commands).all():
                 text = "No finite command follows from the samples. Check the sensor."
                 raise TuningError(Failure.SENSOR, text)
             commands[index] = command = min(max(commands[index], -u_max), u_max)

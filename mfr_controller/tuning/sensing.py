@@ -19,6 +19,7 @@ from mfr_controller.tuning.axis import Axis
 from mfr_controller.tuning.failures import Failure, TuningError
 
 _ONE_TURN = 1.001 * math.tau  # a reading that has always been smaller may be an angle that wraps
+_WRAP_DOUBT = 1.5  # rad, by which the first wrap may differ from a whole turn
 _ANY_PERIOD = 1.0  # until the rate is known, each sample counts as one step
 # What a position may jump in one sample, beyond what its top speed explains:
 _JUMP_COUNTS = 6
@@ -71,6 +72,7 @@ class Sensing:
                 return False
             axis.wraps |= position != reading
         self._may_wrap &= axis.has_position and abs(reading) <= _ONE_TURN
+        axis.wraps &= self._may_wrap
         axis.take(t, position, velocity)
         return True
 
@@ -78,7 +80,9 @@ class Sensing:
         """Return the unwrapped position, or NaN for a sample to skip."""
         axis = self._axis
         paired = self._has_velocity and axis.has_position and axis.dt > 0
-        wraps = self._may_wrap or axis.wraps
+        # Counts or degrees also take large steps, and unwrapping those would hide the travel.
+        by_a_turn = abs(abs(reading - axis.position) - math.tau) < _WRAP_DOUBT
+        wraps = self._may_wrap and abs(reading) <= _ONE_TURN and (axis.wraps or by_a_turn)
         if (known := (axis.dt, paired, wraps)) != self._designed_for:
             self._designed_for, self._readings = known, Readings(self._setup(paired, wraps))
             last = np.nan_to_num([axis.position, axis.velocity][: 1 + paired])

@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import logging
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from mfr_controller.arrays import Array
-from mfr_controller.errors import InputError
+from mfr_controller.errors import InputError, MfrError
 from mfr_controller.runtime.function_link import FunctionLink
 from mfr_controller.runtime.link import Link
 from mfr_controller.tuning.axis import Axis
 from mfr_controller.tuning.experiments.one_axis import OneAxis
-from mfr_controller.tuning.failures import Interrupted
 from mfr_controller.tuning.joints import Joints, pick_joint
 from mfr_controller.tuning.outputs import Outcome, check_output, write_outputs
 from mfr_controller.tuning.request import DEFAULT_JOINT, Request, travel_for
 from mfr_controller.tuning.runner import Runner
-
-_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+from mfr_controller.tuning.signals import DeferredSignals
 
 
 def tune(
@@ -72,10 +67,13 @@ def tune(
     check_output(Path(out))
     link = FunctionLink(read, write, names, lockstep=lockstep)
     say = logging.getLogger("mfr_controller").info
-    with deferred_signals() as check:
-        outcome = tune_over(link, request, Path(out), others, say, check)
-    if outcome.error:
-        raise outcome.error
+    with DeferredSignals() as signals:
+        outcome = tune_over(link, request, Path(out), others, say, signals.check)
+    signals.pass_on()
+    if error := outcome.error:
+        error.text += f" The recording is {outcome.recording}." if outcome.recording else ""
+        raise error
+    signals.check()  # one that came at the very end must keep the program from going on
     return outcome
 
 
@@ -98,25 +96,10 @@ def tune_over(
     axis = Axis(request, joints)
     experiment = OneAxis(axis, say)
     error = Runner(link, axis, check).run(experiment)
-    return write_outputs(experiment, error, out, keys or {}, [joints.note(), note], plot=plot)
-
-
-@contextmanager
-def deferred_signals() -> Iterator[Callable[[], None]]:
-    """Only take note of a signal, so that the safe command goes out and the files are written.
-
-    The function that this yields raises Interrupted once a signal has come.
-    """
-    signalled: list[int] = []
-
-    def check() -> None:
-        if signalled:
-            raise Interrupted
-
-    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else []
-    before = [signal.signal(number, lambda n, _: signalled.append(n)) for number in numbers]
     try:
-        yield check
-    finally:
-        for number, handler in zip(numbers, before):
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        return write_outputs(experiment, error, out, keys or {}, [joints.note(), note], plot=plot)
+    except (MfrError, OSError) as unwritten:
+        if error is None:
+            raise
+        error.text += f" Not all files were written: {unwritten}"  # the run's own comes first
+        raise error from error.__cause__

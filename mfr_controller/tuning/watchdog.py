@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from mfr_controller.runtime.link import Sample
+from mfr_controller.runtime.link import Link, Sample
 from mfr_controller.tuning.axis import Axis
 from mfr_controller.tuning.failures import Failure, TuningError
 
@@ -21,8 +21,8 @@ _QUICK_PACE = 1.5
 class Watchdog:
     """Each look at the link ends in `feed` or in `is_overdue`. Both raise after a long silence."""
 
-    def __init__(self, axis: Axis, *, lockstep: bool) -> None:
-        self._axis, self._lockstep = axis, lockstep
+    def __init__(self, axis: Axis, link: Link) -> None:
+        self._axis, self._lockstep, self._may_wait = axis, link.lockstep, link.may_wait
         self._t = self._sound_t = float("nan")  # of the newest sample, and the newest sound one
         self._began = self._looked = 0.0  # by the wall's clock
         self._waited = 0.0  # by the wall's clock, since the last sound sample
@@ -57,9 +57,11 @@ class Watchdog:
         self._require_short(by_samples, timeout)
         patient = self._lockstep or not self._began
         self._require_short(self._waited, max(timeout, _PATIENCE * patient))
-        # A simulator may be waiting for us, and would take a further command for its next answer.
-        real_time = not self._lockstep and abs(self._pace - 1) < _SAME_PACE
-        return max(by_samples, self._waited * real_time) > max(_OVERDUE, _OVERDUE_SAMPLES * dt)
+        # A simulator that waits for us would take a further command for its next answer.
+        waits = self._lockstep or (self._may_wait and abs(self._pace - 1) > _SAME_PACE)
+        return max(by_samples, 0.0 if waits else self._waited) > max(
+            _OVERDUE, _OVERDUE_SAMPLES * dt
+        )
 
     def _timeout(self) -> float:
         dt = self._axis.dt

@@ -34,8 +34,8 @@ class Rig:
 
     def retune(self, changes):
         self._changes = self._changes | changes
-        self.supervisor.setup = config = configure(self._base, self._changes)
-        self.source.swap(design(config))
+        config = configure(self._base, self._changes)
+        self.loop.retune(config, design(config))
 
     def take(self, command):
         self.u = self.u if command is None else command

@@ -90,12 +90,15 @@ def test_a_silence_brings_the_safe_command_until_samples_return(silence, caplog)
     assert motor.run(60).fault is None and motor.x[0] == pytest.approx(found, abs=1e-6)
 
 
-def test_a_reference_that_comes_with_the_first_sample_after_a_pause_is_followed():
+@pytest.mark.parametrize(("reference", "end"), [([1.0], 1.0), (None, 0.7)])
+def test_a_pause_is_reported_and_only_a_reference_from_after_it_is_followed(reference, end):
     motor = Motor()
     motor.run(5)
+    motor.loop.step(motor.x, motor.t, [9.0])
     motor.t += 30
-    motor.run(1, [1.0])
-    assert motor.run(60).settled and motor.x[0] == pytest.approx(1, abs=1e-4)
+    step = motor.run(1, reference)
+    assert step.fault is Fault.NO_STATE and step.command == [0]
+    assert motor.run(60).settled and motor.x[0] == pytest.approx(end, abs=1e-4)
 
 
 def test_a_fault_latches_the_safe_command_until_a_reset():
@@ -125,6 +128,7 @@ def test_a_sensor_that_jumps_is_bridged_once_and_then_latches():
         lambda loop, t: loop.step({"motor/position": 0.7}, t),
         lambda loop, t: loop.step([0.7, 0], math.nan),
         lambda loop, t: loop.step([0.7, 0], t, [5.0]),
+        lambda loop, t: loop.step([0.7, 0], t + 9, [5.0]),
         lambda loop, t: loop.step([0.7, 0], t, [math.nan]),
         lambda loop, t: loop.step([0.7, 0], t, [1.0, 1.0]),
         lambda loop, t: loop.step([0.7, 0], t, None, [[1.0]]),

@@ -11,6 +11,7 @@ import pytest
 from axes import Motor, move_times
 
 from mfr_controller import InputError, MfrError, tune
+from mfr_controller.analysis import fit_plot
 from mfr_controller.simulation.axis import SimulatedAxis
 from mfr_controller.tuning import watchdog
 
@@ -103,10 +104,39 @@ def test_an_exception_in_write_is_followed_by_the_safe_command_or_by_a_warning(t
     assert (tmp_path / "motor.csv").exists()
 
 
+def test_ctrl_c_ends_the_run_and_can_be_caught_as_such(tmp_path):
+    board = Board(tmp_path, lambda: os.kill(os.getpid(), signal.SIGINT))
+    assert isinstance(board.fail("Interrupted.*motor.csv"), KeyboardInterrupt)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_ends_the_run_and_then_acts_as_ctrl_c(tmp_path, number):
-    board = Board(tmp_path, lambda: os.kill(os.getpid(), number))
-    assert isinstance(board.fail("Interrupted"), KeyboardInterrupt)
+def test_a_programs_own_handler_runs_once_the_drive_is_safe(tmp_path, number):
+    board, seen = Board(tmp_path, lambda: os.kill(os.getpid(), number)), []
+    before = signal.signal(
+        number, lambda *_: seen.append((board.sent[-1], len(os.listdir(tmp_path))))
+    )
+    try:
+        board.fail("Interrupted")
+    finally:
+        signal.signal(number, before)
+    assert seen == [([0.0], 2)]
+
+
+def test_ctrl_c_after_the_last_sample_still_stops_the_program(tmp_path, monkeypatch):
+    monkeypatch.setattr(fit_plot, "save_figure", lambda *_: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        Board(tmp_path).tune()
+    assert (tmp_path / "motor.yaml").exists()
+
+
+def test_a_push_ends_before_the_run_does_while_a_live_read_hangs(tmp_path):
+    over, board = threading.Event(), Board(tmp_path)
+    sound = board.read
+    board.read = lambda: over.wait() if board.sent and abs(board.sent[-1][0]) > 2 else sound()
+    board.fail("No sound state", lockstep=False, timeout=2)
+    over.set()
+    (push,), (eased,), _ = board.sent[-3:]
+    assert abs(push) > 2 > 1 > abs(eased)
 
 
 @pytest.mark.parametrize("lockstep", [True, False])

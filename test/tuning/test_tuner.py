@@ -126,6 +126,18 @@ def test_a_wheel_gets_a_speed_loop_though_its_angle_wraps(tune):
     )
 
 
+@pytest.mark.parametrize(
+    "c",
+    [
+        Motor(dt=0.02, gain=64000.0, travel=6400.0, friction=0.4, count=1.0, velocity="none"),
+        Motor(dt=0.01, gain=6400.0, travel=2000.0, friction=0.4, count=4.0, velocity="none"),
+    ],
+)
+def test_a_position_in_counts_is_not_taken_for_an_angle_that_wraps(tune, c):
+    tuner, outcome = tune(axis := Watched(c))
+    assert not outcome.error and not tuner.axis.wraps and axis.furthest < 0.7 * c.travel
+
+
 def test_a_velocity_that_is_never_filled_in_is_left_out_and_a_given_window_is_kept(tune):
     _, outcome = tune(Watched(GEARED, lambda _, reading: (reading[0], 0.0)), window=0.6)
     config = load_config(outcome.file)
