@@ -44,6 +44,10 @@ class AxisModel:
         """The largest size of the load within the span."""
         return max(map(abs, self._loads(*self.span)))
 
+    def room(self, u_max: float) -> float:
+        """Return the input that is left to accelerate with, beside the load and the friction."""
+        return u_max - self.heaviest - self.friction
+
     def _loads(self, low: float, high: float) -> list[float]:
         places = np.linspace(low, min(high, low + self.turn), _PLACES)
         return [self.holding(x) for x in places.tolist()]

@@ -25,9 +25,9 @@ Commands = Generator[Array, None, None]  # the same in the driver's terms, with 
 
 _LONGEST_SCALE = 3.0  # rad or m: a longer travel does not make the first, small moves any larger
 _ROUND_OFF, _FINEST = 1e-9, 1e-5  # of the scale: what is no change at all; the least resolution
-_NOISE_PEAK = 4  # times its RMS
+NOISE_PEAK = 4  # times its RMS
 _LEAST_MOTION = 1.5  # times the resolution, which a flickering count stays under
-_LEAST_ROOM = 0.05  # of u_max
+LEAST_ROOM = 0.05  # of u_max
 _JITTERS = 3  # a speed is averaged over at least so many
 _MOST_OF_A_PERIOD = 0.75
 
@@ -71,7 +71,7 @@ class Axis:
     @property
     def resolution(self) -> float:
         """A smaller change of the position may be a count or noise."""
-        return max(self.count, _NOISE_PEAK * self.noise, _FINEST * self.scale)
+        return max(self.count, NOISE_PEAK * self.noise, _FINEST * self.scale)
 
     @property
     def least_motion(self) -> float:
@@ -83,9 +83,9 @@ class Axis:
         return math.hypot(self.count / math.sqrt(12), self.noise)
 
     def learn(self, model: AxisModel) -> None:
-        u_max, heaviest, self.model = self.request.u_max, model.heaviest, model
-        self.room = max(u_max - heaviest - model.friction, _LEAST_ROOM * u_max)
-        most = model.gain * (u_max + heaviest)
+        u_max, self.model = self.request.u_max, model
+        self.room = max(model.room(u_max), LEAST_ROOM * u_max)
+        most = model.gain * (u_max + model.heaviest)
         self.top_speed = min(most / model.damping, math.sqrt(2 * most * self.request.travel))
         one_count = 2 * math.sqrt(self.resolution / (model.gain * self.room))
         self.averaging = max(one_count, _JITTERS * self.jitter)

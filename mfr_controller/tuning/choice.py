@@ -14,19 +14,19 @@ from mfr_controller.config.load import Config, make_config
 from mfr_controller.control.design import Design
 from mfr_controller.errors import DesignError
 from mfr_controller.simulation.simulate import Simulation
+from mfr_controller.tuning.axis import LEAST_ROOM
 from mfr_controller.tuning.failures import Failure, Unsuitable
 from mfr_controller.tuning.findings import Findings
-from mfr_controller.tuning.request import NEEDS_VELOCITY
-from mfr_controller.tuning.synthesis import Loop, all_keys, rounded
+from mfr_controller.tuning.request import FURTHEST, NEEDS_VELOCITY
+from mfr_controller.tuning.synthesis import Bound, Loop, all_keys, rounded
 from mfr_controller.tuning.window import given_loop, shortest_loop, unclipped_window
 
-_LEAST_ROOM = 0.05  # of u_max
 _LONGEST_WINDOW = 4.0  # seconds
 _LATE = 0.5  # how far friction and the load's change move a soft loop in a window, in distances
-_WATCH = 1.3, 0.5, 0.2  # a move is watched for so many of its times, then windows or seconds
+_WATCH = 1.3  # a move is watched for so many of its times,
+_THEN_WINDOWS, _THEN_SECONDS = 0.5, 0.2  # and then for the longer of these
 _PREDICTED = 1.1  # of a move's time
 _SHORT_MOVE = 0.3  # of the span
-_FURTHEST = 0.6  # of the travel, for a speed loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,26 +58,26 @@ def choose(
     loop: Loop | None = None,
 ) -> Candidate:
     """Design for this loop, the user's window, or the shortest one from `least_window` on."""
-    request, dt = found.request, found.dt
-    if request.speed and found.velocity is None:
+    dt, given = found.dt, found.given_window
+    if found.speed and found.velocity is None:
         raise Unsuitable(Failure.NO_VELOCITY, NEEDS_VELOCITY)
-    if found.room < _LEAST_ROOM * request.u_max:
+    if found.room < LEAST_ROOM * found.u_max:
         raise Unsuitable(
             Failure.WEAK,
-            f"The load and the friction take {request.u_max - found.room:.3g} of --u-max "
-            f"{request.u_max:g}, which leaves too little to move with. Allow more if you can.",
+            f"The load and the friction take {found.u_max - found.room:.3g} of --u-max "
+            f"{found.u_max:g}, which leaves too little to move with. Allow more if you can.",
         )
     if loop is None:
-        loop = given_loop(found, request.window) if request.window else _loop(found, least_window)
+        loop = given_loop(found, given) if given else _loop(found, least_window)
     window = loop.steps * dt
-    move_time = found.move_time(loop, max(least_move, window if request.window else 0.0))
-    time = window if request.speed else max(move_time, window)
+    move_time = found.move_time(loop, max(least_move, window if given else 0.0))
+    time = window if found.speed else max(move_time, window)
     # Under a soft loop, stiction or a changing weight stops some moves just short, and feedback
     # needs a window to finish them. Four moves need not show that, so the promise allows for it.
     unknown = found.model.friction + found.variation
     soft = found.model.gain * unknown * window**2 > _LATE * found.distance
-    promise = move_time + window if soft and not request.speed else time
-    watch = _WATCH[0] * time + max(_WATCH[1] * window, _WATCH[2])
+    promise = move_time + window if soft and not found.speed else time
+    watch = _WATCH * time + max(_THEN_WINDOWS * window, _THEN_SECONDS)
     goals = _goals(found, window, watch)
     step = abs(goals[1] - goals[0])
     values = all_keys(found, loop, move_time, step)
@@ -114,23 +114,23 @@ def choose(
 def _loop(found: Findings, least_window: float) -> Loop:
     least = unclipped_window(found)
     if found.speed:  # a longer window would take the step beyond the travel
-        least = min(least, math.sqrt(found.request.travel / (2 * found.model.gain * found.room)))
-    floors = {"the input limit": least, "the moves that were tried": least_window}
+        least = min(least, math.sqrt(found.travel / (2 * found.model.gain * found.room)))
+    floors = {Bound.INPUT: least, Bound.TRIALS: least_window}
     loop = shortest_loop(found, floors, _LONGEST_WINDOW)
     if loop.steps * found.dt > _LONGEST_WINDOW:
         raise Unsuitable(
             Failure.NO_DESIGN,
-            f"No window of up to {_LONGEST_WINDOW:g} s copes with {loop.limit}. Publish the state "
-            "faster or with a finer encoder, or give --window.",
+            f"No window of up to {_LONGEST_WINDOW:g} s copes with {loop.limit.value}. Publish the "
+            "state faster or with a finer encoder, or give --window.",
         )
     return loop
 
 
 def _goals(found: Findings, window: float, watch: float) -> list[float]:
     low, high = found.span
-    if found.request.speed:
+    if found.speed:
         unclipped = found.model.gain * found.room * window / 2
-        speed = min(found.speed_step, unclipped, (_FURTHEST * found.request.travel - low) / watch)
+        speed = min(found.speed_step, unclipped, (FURTHEST * found.travel - low) / watch)
         return [found.way * rounded(speed) * sign for sign in (0, 1, 0, -1, 0)]
     places = (low, high, high - _SHORT_MOVE * found.distance, high, low)
     return [found.home + found.way * x for x in places]

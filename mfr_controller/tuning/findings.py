@@ -11,9 +11,12 @@ from mfr_controller.arrays import Array
 from mfr_controller.identification.motor.sensor import compare_outputs, noise_level
 from mfr_controller.logs.runs import Run, period_of
 from mfr_controller.tuning.failures import Failure, Unsuitable
-from mfr_controller.tuning.request import Request
 from mfr_controller.tuning.synthesis import Facts, Velocity
 
+_EVEN = 0.01  # of the period: gaps that differ by less have no jitter
+_RECENT, _BINS, _PADDING = 4000, 16, 4  # of the spectrum: samples; bins per period; its refinement
+_NEAR, _CLEAR = 0.35, 4  # a peak lies within this share of the usual rate, and so far above noise
+_COMMONLY = 0.9  # the quantile of the gaps
 _COMPARED = 0.08  # the seconds over which the velocity and the position are compared
 _SCALE_ERROR = 0.15  # the share by which they may disagree
 
@@ -22,7 +25,8 @@ _SCALE_ERROR = 0.15  # the share by which they may disagree
 class Findings(Facts):
     """The model and `span` are in the coordinates of `Axis`."""
 
-    request: Request
+    travel: float
+    given_window: float | None
     home: float
     has_position: bool
 
@@ -33,19 +37,19 @@ def period(t: Array) -> float:
     Under jitter no average of the gaps is true, but the samples' spectrum peaks at their rate.
     """
     usual = period_of([Run(t, t[:, None], t[:0], t[:1, None])])
-    if np.ptp(np.quantile(np.diff(t), [0.25, 0.75])) < 0.01 * usual:
+    if np.ptp(np.quantile(np.diff(t), [0.25, 0.75])) < _EVEN * usual:
         return usual
-    recent = t[-4000:]
-    pulses = np.bincount(((recent - recent[0]) * 16 / usual).astype(int))
-    size = 4 * 2 ** math.ceil(math.log2(len(pulses)))
-    rates, strengths = np.fft.rfftfreq(size, usual / 16), abs(np.fft.rfft(pulses, size))
-    peak = int((strengths * (abs(rates * usual - 1) < 0.35)).argmax())
-    return 1 / float(rates[peak]) if strengths[peak] > 4 * math.sqrt(len(recent)) else usual
+    recent = t[-_RECENT:]
+    pulses = np.bincount(((recent - recent[0]) * _BINS / usual).astype(int))
+    size = _PADDING * 2 ** math.ceil(math.log2(len(pulses)))
+    rates, strengths = np.fft.rfftfreq(size, usual / _BINS), abs(np.fft.rfft(pulses, size))
+    peak = int((strengths * (abs(rates * usual - 1) < _NEAR)).argmax())
+    return 1 / float(rates[peak]) if strengths[peak] > _CLEAR * math.sqrt(len(recent)) else usual
 
 
 def jitter(t: Array, dt: float) -> float:
     """Return by how much the gaps between samples commonly exceed the period."""
-    return max(float(np.quantile(np.diff(t), 0.9)) - dt, 0.0)
+    return max(float(np.quantile(np.diff(t), _COMMONLY)) - dt, 0.0)
 
 
 def judge_velocity(t: Array, position: Array, velocity: Array, gentle: slice) -> Velocity | None:

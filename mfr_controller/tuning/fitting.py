@@ -19,6 +19,7 @@ from mfr_controller.tuning.failures import Failure, Unsuitable
 _LEAST_DAMPING = 1e-3  # per second, so that the formulas may divide by it
 _ROUGH = 1.6  # the factor by which a rough model's gain or damping may be wrong
 _UNSEEN_DAMPING = 4.0  # per second: pulses are too short to show less
+_CLEAR_OF_STOP = 1 / 3  # of the way from the start to the span; strokes below it are left out
 _WORST_MISFIT = 0.02  # of the span
 
 
@@ -35,7 +36,8 @@ def fit_record(
     Slow moves show little but the load. With `load_only` the rest stays near the guess.
     """
     t, x, u = record
-    search = StrokeSearch([Run(t, x[:, None], t[1:], u[:, None])], resolution, above=span[0] / 3)
+    run = Run(t, x[:, None], t[1:], u[:, None])
+    search = StrokeSearch([run], resolution, above=_CLEAR_OF_STOP * span[0])
     if search.ways != {-1, 1}:
         raise Unsuitable(
             Failure.NO_MODEL,
@@ -43,13 +45,12 @@ def fit_record(
             "or --u-max, or publish the state faster.",
         )
     a, b, fitted = guess.damping, guess.gain, {DAMPING, DRIVE, FRICTION, OFFSET}
-    start = np.array([a, b, 0.0, 0.0, guess.delay, 0.0, 0.0])
     bounds = stroke_bounds((_LEAST_DAMPING, FASTEST_DAMPING / dt), LONGEST_DELAY)
+    start = np.zeros(bounds.shape[1])
+    start[[DAMPING, DRIVE, DELAY]] = a, b, guess.delay
     if load_only:
-        bounds[:, DRIVE], bounds[1, DAMPING] = (
-            (b / _ROUGH, b * _ROUGH),
-            a * _ROUGH + _UNSEEN_DAMPING,
-        )
+        bounds[:, DRIVE] = b / _ROUGH, b * _ROUGH
+        bounds[1, DAMPING] = a * _ROUGH + _UNSEEN_DAMPING
     constants = search.solve(start, fitted if load_only else fitted | {DELAY}, bounds)[0].constants
     misfit = search.misfit(constants)
     fits = constants[DRIVE] > 0 and misfit <= _WORST_MISFIT * (span[1] - span[0]) + resolution

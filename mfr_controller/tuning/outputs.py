@@ -82,7 +82,8 @@ def write_outputs(
         paragraphs = [
             f"Written by mfr tune for {request.joint}. The recording is {recording.name}.",
             f"{summary} On the motor, the verifying moves took {settled} s. The window is set by "
-            f"{candidate.loop.limit}. The peak sensitivity is {candidate.peak_sensitivity:.2g}.",
+            f"{candidate.loop.limit.value}. The peak sensitivity is "
+            f"{candidate.peak_sensitivity:.2g}.",
             "The file knows no end stops. Add safety.x_min and safety.x_max for them.",
             *filter(None, notes),
         ]

@@ -19,7 +19,15 @@ from mfr_controller.identification.motor.fit import Motor
 from mfr_controller.identification.motor.sensor import encoder_of, noise_level
 from mfr_controller.logs.recording import Recording
 from mfr_controller.logs.table import quoted
-from mfr_controller.tuning.synthesis import Facts, Loop, Velocity, all_keys, rounded, rounded_period
+from mfr_controller.tuning.synthesis import (
+    Bound,
+    Facts,
+    Loop,
+    Velocity,
+    all_keys,
+    rounded,
+    rounded_period,
+)
 from mfr_controller.tuning.window import (
     DELAYS_PER_WINDOW,
     LEAST_STEPS,
@@ -76,7 +84,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     # The design is made for limits that lie equally far from the safe command.
     centred = replace(model, load=model.load - safe)
     u_max = max(min(high - safe, safe - low), 0.0)
-    servo = bool(motor.travel and both_ways) and u_max > centred.heaviest + model.friction
+    servo = bool(motor.travel and both_ways) and centred.room(u_max) > 0
     if not servo:
         u_max = high - holding if peak > 0 else holding - low
         centred = replace(model, load=0.0, weight=0.0)
@@ -92,7 +100,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     velocity = None if servo else Velocity(0.0, math.sqrt(2) * error / dt)  # as a driver finds it
     if has_velocity:
         velocity = Velocity(motor.lag, noise_level([run.y[:, 0] for run in motor.runs]))
-    rise = abs(peak) / (model.gain * (u_max - centred.heaviest - model.friction))
+    rise = abs(peak) / (model.gain * centred.room(u_max))
     facts = Facts(
         model=centred,
         joint=_joint(recording),
@@ -113,7 +121,7 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
         loop = given_loop(facts, _long_enough(window, dt, facts.delay(observed=False)))
     else:
         floor = min(unclipped_window(facts), _MOST_STEPS * dt)
-        loop = shortest_loop(facts, {"the input limit": floor}, _MOST_STEPS * dt)
+        loop = shortest_loop(facts, {Bound.INPUT: floor}, _MOST_STEPS * dt)
     if servo:  # plans are for a step that takes about one window, so that small ones are not slow
         seconds = loop.steps * dt
         reach = model.gain * facts.room * seconds**2 / (4 + model.damping * seconds)

@@ -7,6 +7,7 @@ from numbers import Real
 
 from mfr_controller.errors import InputError
 
+FURTHEST = 0.6  # the share of the travel that a move may aim at
 DEFAULT_JOINT = "motor"
 _WHEEL_TRAVEL = 60.0  # rad, about ten turns
 _SMALLEST, _LARGEST = 1e-9, 1e9

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any, NamedTuple
 
 from mfr_controller.plant.axis import AxisModel
 
 _NO_DAMPING = 0.01  # per second: less is written as zero
+_SAME_PERIOD = 0.003  # a smaller share is within the error of a measured period
 _NO_INPUT = 0.002  # of u_max: so is a smaller friction or offset
 _LEAST_SHARE, _MOST_SHARE = 0.8, 0.95  # of the input, for plans
 _FRICTION_ERROR = 0.2  # the share of the friction that feedback may have to bear in a move
@@ -35,10 +37,23 @@ class Velocity(NamedTuple):
     noise: float
 
 
+class Bound(Enum):
+    """What keeps a window from being shorter, as the user is told."""
+
+    RATE = "the sample rate"
+    DELAY = "the delay"
+    JITTER = "the delay and its jitter"
+    NOISE = "the sensor's noise"
+    MARGINS = "the stability margins"
+    INPUT = "the input limit"
+    TRIALS = "the moves that were tried"
+    USER = "--window"
+
+
 class Loop(NamedTuple):
     steps: int  # of the window
     observer: int  # the steps of its window, or 0 where the driver's velocity is used
-    limit: str  # what keeps the window from being shorter
+    limit: Bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +80,7 @@ class Facts:
     @property
     def room(self) -> float:
         """The input that is left to accelerate with."""
-        return self.u_max - self.model.heaviest - self.model.friction
+        return self.model.room(self.u_max)
 
     @property
     def falls(self) -> bool:
@@ -187,8 +202,8 @@ def all_keys(facts: Facts, loop: Loop, move_time: float, step: float) -> dict[st
 
 
 def rounded_period(period: float) -> float:
-    """Round the period to two digits if that changes it by under 0.3 %, and else to six."""
-    return rounded(period, 2 if abs(rounded(period) / period - 1) < 0.003 else 6)
+    """Round the period to two digits if that hardly changes it, and else to six."""
+    return rounded(period, 2 if abs(rounded(period) / period - 1) < _SAME_PERIOD else 6)
 
 
 def rounded(value: float, digits: int = 2) -> float:

@@ -11,7 +11,7 @@ from mfr_controller.analysis.polynomials import ClosedLoop
 from mfr_controller.config.design import design
 from mfr_controller.config.load import make_config
 from mfr_controller.errors import DesignError
-from mfr_controller.tuning.synthesis import Facts, Loop, loop_keys
+from mfr_controller.tuning.synthesis import Bound, Facts, Loop, loop_keys
 
 LEAST_STEPS = 24  # with fewer, the law's kernel is coarse
 DELAYS_PER_WINDOW = 10  # half as many do for a speed loop, which has one state
@@ -23,9 +23,8 @@ _SOFT = 2.0  # how far the unknown part of the load moves the axis in a window, 
 _STICTION = 0.5  # the share of the friction that counts as unknown
 _DELAY_ERROR = 0.25  # the share by which the real delay may be longer
 _NOISE_SHARE = 0.05  # the RMS of the command that sensor noise may cause, over u_max
-_NOISE, _MARGINS = "the sensor's noise", "the stability margins"
 # The observer's window as a share of T: the first to try, and the next after each kind of flaw.
-_OBSERVER, _OTHER_OBSERVER = 1 / 10, {_NOISE: 1 / 6, _MARGINS: 1 / 20}
+_OBSERVER, _OTHER_OBSERVER = 1 / 10, {Bound.NOISE: 1 / 6, Bound.MARGINS: 1 / 20}
 _LEAST_OBSERVER = 3  # steps
 _OBSERVER_COST = 1.2  # without the velocity the sensor checks are weaker, so it must gain this
 _LAGGING = 2  # the samples of lag from which an observer may beat the velocity
@@ -42,7 +41,7 @@ def unclipped_window(facts: Facts) -> float:
     return min(facts.quickest_move / _WINDOWS_PER_MOVE, stiff)
 
 
-def shortest_loop(facts: Facts, floors: dict[str, float], longest: float) -> Loop:
+def shortest_loop(facts: Facts, floors: dict[Bound, float], longest: float) -> Loop:
     """Return the loop with the shortest window. `floors` has least windows, by their reasons.
 
     A window beyond `longest` means that none within it will do.
@@ -50,7 +49,7 @@ def shortest_loop(facts: Facts, floors: dict[str, float], longest: float) -> Loo
     velocity = facts.velocity
     loops = [_shortest(facts, floors, longest, observed=False)] if velocity else []
     if not velocity or (
-        not facts.speed and (loops[0].limit == _NOISE or velocity.lag > _LAGGING * facts.dt)
+        not facts.speed and (loops[0].limit == Bound.NOISE or velocity.lag > _LAGGING * facts.dt)
     ):
         loops.append(_shortest(facts, floors, longest, observed=True))
     return min(loops, key=lambda loop: loop.steps * (_OBSERVER_COST if loop.observer else 1.0))
@@ -60,14 +59,14 @@ def given_loop(facts: Facts, window: float) -> Loop:
     """Return the loop for the user's window, with the sensing that suits it best."""
     steps = max(round(window / facts.dt), 1)
     if facts.velocity and (facts.speed or not _flaw(facts, steps, 0)):
-        return Loop(steps, 0, "--window")
+        return Loop(steps, 0, Bound.USER)
     observer, flaw = _sensing(facts, steps, observed=True)
-    return Loop(steps, 0 if flaw and facts.velocity else observer, "--window")
+    return Loop(steps, 0 if flaw and facts.velocity else observer, Bound.USER)
 
 
-def _shortest(facts: Facts, floors: dict[str, float], longest: float, *, observed: bool) -> Loop:
+def _shortest(facts: Facts, floors: dict[Bound, float], longest: float, *, observed: bool) -> Loop:
     delays = DELAYS_PER_WINDOW * facts.delay(observed=observed) / (2 if facts.speed else 1)
-    floors = {"the sample rate": LEAST_STEPS * facts.dt, "the delay": delays, **floors}
+    floors = {Bound.RATE: LEAST_STEPS * facts.dt, Bound.DELAY: delays, **floors}
     limit = max(floors, key=floors.__getitem__)
     low = high = math.ceil(floors[limit] / facts.dt - 1e-9)
     observer, flaw = _sensing(facts, high, observed=observed)
@@ -86,36 +85,36 @@ def _shortest(facts: Facts, floors: dict[str, float], longest: float, *, observe
     return Loop(high, observer, limit)
 
 
-def _sensing(facts: Facts, steps: int, *, observed: bool) -> tuple[int, str]:
+def _sensing(facts: Facts, steps: int, *, observed: bool) -> tuple[int, Bound | None]:
     """Return the steps of the observer that suits a window, and the flaw that remains, if any."""
     observer = max(round(_OBSERVER * steps), _LEAST_OBSERVER) if observed else 0
     flaw = _flaw(facts, steps, observer)
-    if observed and flaw in _OTHER_OBSERVER:
+    if observed and flaw and flaw in _OTHER_OBSERVER:
         other = max(round(_OTHER_OBSERVER[flaw] * steps), _LEAST_OBSERVER)
         if other != observer and not _flaw(facts, steps, other):
-            return other, ""
+            return other, None
     return observer, flaw
 
 
-def _flaw(facts: Facts, steps: int, observer: int) -> str:
+def _flaw(facts: Facts, steps: int, observer: int) -> Bound | None:
     """Name what a window of so many steps does not cope with, if anything."""
     try:
         designed = design(make_config(loop_keys(facts, steps, observer)))
     except DesignError:
-        return "the delay"
+        return Bound.DELAY
     loop, velocity = robustness(ClosedLoop(designed.linear())), facts.velocity
     noise = [] if facts.speed else [facts.error * facts.unit]
     noise += [velocity.noise] if velocity and not observer else []
     if np.linalg.norm(loop.noise[0] * noise) > _NOISE_SHARE * facts.u_max:
-        return _NOISE
+        return Bound.NOISE
     margins, slack = loop.margins, _THINNER if _is_soft(facts, steps * facts.dt) else 1.0
     if (
         margins.peak_sensitivity > _PEAK_SENSITIVITY * slack
         or margins.gain_high < _GAIN_MARGIN / slack
     ):
-        return _MARGINS
+        return Bound.MARGINS
     late = facts.dt / 2 + facts.jitter + _DELAY_ERROR * facts.delay(observed=observer > 0)
-    return "the delay and its jitter" if margins.delay < late else ""
+    return Bound.JITTER if margins.delay < late else None
 
 
 def _is_soft(facts: Facts, window: float) -> bool:

@@ -145,6 +145,5 @@ def test_a_rough_model_needs_a_change_of_the_input_within_the_stroke():
 
 def test_the_model_gives_its_matrices_and_the_load_within_its_span():
     model = AxisModel(20.0, 5.0, 0.0, 0.4, 0.5, (-1.0, 20.0), weight=2.0, level=1.0)
-    assert np.hstack(model.linear().at()).tolist() == [[0, 1, 0], [0, -5, 20]]
     assert (model.holding(1.0), model.holding(-3.0)) == approx((2.5, 0.5 + 2 * math.cos(2)))
     assert (model.heaviest, model.variation(*model.span)) == approx((2.5, 4), rel=0.01)

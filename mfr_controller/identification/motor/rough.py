@@ -1,4 +1,4 @@
-"""A first guess from an axis's first few strokes, quick enough to make between two samples.
+"""A first guess from an axis's first few strokes.
 
 Within a stroke, ẍ = −a ẋ + b (u(t − delay) − load − slope·x), with the friction in the load. For a
 given a and delay the position is linear in the other constants, so a grid of those two is searched.
@@ -19,9 +19,13 @@ LONGEST_DELAY = 0.16  # seconds
 _MOST_ROWS = 100  # of a stroke; a longer one is thinned
 _INDEPENDENT_ROWS = 25  # the errors of neighbouring rows are alike, so a stroke counts as so many
 _CELLS, _CELL_SECONDS = 800, (2e-4, 2e-3)  # of the integration over a stroke
+_DAMPINGS, _DAMPING_RANGE, _NO_DAMPING = 12, (1.0, 400.0), 1e-3  # the grid, per second
+_DELAYS, _FIRST_DELAY, _DELAY_FACTOR = 32, 0.25, 1.25  # the same; the first is in periods
+_UNKNOWNS = 4  # a, b, the delay and the load; the rows must outnumber them twice
+_BEYOND = 0.02  # seconds: with leniency, the longest delay on the grid may be plausible too
 _SPRUNG = 0.3  # a load that changes with x is fitted if it leaves under this share of the cost
 _PLAUSIBLE = 6  # variances: a model whose cost is so near the best one's may be the true one
-_CROSSOVER = 0.45  # over the lag, for the loop that the model is to serve
+CROSSOVER = 0.45  # over the lag, for the loop that the model is to serve
 _DELAY_DOUBT, _LENIENT_DELAY = 1.5, 0.12  # the factor and the seconds that this loop bears
 _GAIN_DOUBT, _LENIENT_GAIN = 1.6, 0.8  # the factor in the gain that it bears, and what may be added
 _LESS_GAIN = 1.15  # too little gain does less harm, so the factor is this much larger there
@@ -73,11 +77,12 @@ class RoughFit:
     """Pools a few strokes in one direction, on a grid of dampings and delays."""
 
     def __init__(self, dt: float) -> None:
-        self._dt, self._freedom, self._last = dt, -4.0, 0.0
-        self._dampings = np.r_[1e-3, np.geomspace(1.0, min(FASTEST_DAMPING / dt, 400.0), 12)]
-        self._delays = np.unique(
-            np.minimum(np.r_[0.0, dt / 4 * 1.25 ** np.arange(32)], LONGEST_DELAY)
-        )
+        self._dt, self._freedom, self._last = dt, -float(_UNKNOWNS), 0.0
+        least, most = _DAMPING_RANGE
+        dampings = np.geomspace(least, min(FASTEST_DAMPING / dt, most), _DAMPINGS)
+        delays = _FIRST_DELAY * dt * _DELAY_FACTOR ** np.arange(_DELAYS)
+        self._dampings = np.r_[_NO_DAMPING, dampings]
+        self._delays = np.unique(np.minimum(np.r_[0.0, delays], LONGEST_DELAY))
         self._products = np.zeros((len(self._dampings), len(self._delays), 4, 4))
 
     def add(self, stroke: Stroke) -> None:
@@ -95,7 +100,7 @@ class RoughFit:
         `noise` is the position's RMS error, and `least_lag` the least lag that such a loop assumes.
         From 0 to 1, `leniency` accepts more doubt, which makes that loop slower.
         """
-        if self._freedom < 4:
+        if self._freedom < _UNKNOWNS:
             return None
         plain, sprung = self._solve(2), self._solve(3)
         shows = sprung[2].min() < _SPRUNG * plain[2].min() - self._freedom * noise**2
@@ -107,11 +112,11 @@ class RoughFit:
         gain, a = float(constants[best][0]), float(self._dampings[best[0]])
         delay, longest = float(self._delays[best[1]]), float(self._delays[fits.any(axis=0)].max())
         bearable = _DELAY_DOUBT * delay + least_lag + _LENIENT_DELAY * leniency
-        if longest >= min(bearable, LONGEST_DELAY + leniency / 50):
+        if longest >= min(bearable, LONGEST_DELAY + _BEYOND * leniency):
             return None
         delay = max(delay, _CAUTIOUS_DELAY * longest)
         # Compare the models where it matters to a loop: near its crossover frequency.
-        crossover = _CROSSOVER / max(delay + self._dt, least_lag)
+        crossover = CROSSOVER / max(delay + self._dt, least_lag)
         sizes = np.hypot(self._dampings, crossover)[:, None] / math.hypot(a, crossover)
         doubt = np.sqrt(np.maximum(slack, 0.0) * abs(inverse[..., 0, 0]))
         gains = constants[..., 0] * math.copysign(1.0, gain)

@@ -11,6 +11,7 @@ from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis, Commands, Steps
 from mfr_controller.tuning.choice import Candidate, choose
 from mfr_controller.tuning.experiments.listening import catch, listen
+from mfr_controller.tuning.experiments.plan import RAMP
 from mfr_controller.tuning.experiments.pulses import break_away
 from mfr_controller.tuning.experiments.servo import Servo
 from mfr_controller.tuning.experiments.trial import Trial, run_trial
@@ -18,7 +19,7 @@ from mfr_controller.tuning.failures import Failure, TuningError, Unsuitable
 from mfr_controller.tuning.findings import Findings, jitter, judge_velocity, period
 from mfr_controller.tuning.fitting import fit_record
 from mfr_controller.tuning.phase import Phase
-from mfr_controller.tuning.request import NEEDS_VELOCITY
+from mfr_controller.tuning.request import FURTHEST, NEEDS_VELOCITY
 from mfr_controller.tuning.synthesis import rounded_period
 from mfr_controller.tuning.worker import Worker
 
@@ -32,16 +33,16 @@ class _Pace(NamedTuple):
 
 
 _SURVEY, _GENTLE, _LANDING = _Pace(0.5, 0.8, 25), _Pace(0.4, 0.4, 12), _Pace(0.2, 0.7, 15)
-_SPAN, _FURTHEST = 0.5, 0.6  # of the travel: the longest move, and the furthest goal
+_SPAN = 0.5  # of the travel: the longest move
 _LONGEST_MOVE, _SPAN_SHARE = 2.0, 0.7  # a slow axis gets the span of these seconds and this input
 _CLEAR, _CLEAR_OF_START = 0.2, 1 / 6  # the span keeps off a stop by so much of its length; its end
 _WORTH_A_MOVE = 0.1  # of the span
 _LEAST_SPAN = 20  # counts
-_RAMP = 1 / 3  # of a move, in the estimate of how far it gets
 
-# The quick moves: where to in the span, and with what share of the input. And their least lags.
-_CAUTIOUS = ((0.6, 0.25), (0.2, 0.25), (0.7, 0.35), (0.1, 0.35)), 10
-_BOLD = ((1.0, 0.6), (0.6, 0.6), (0.9, 0.7), (0.0, 0.7)), 8
+# The quick moves: where to in the span, and with what share of the input.
+_CAUTIOUS = (0.6, 0.25), (0.2, 0.25), (0.7, 0.35), (0.1, 0.35)
+_BOLD = (1.0, 0.6), (0.6, 0.6), (0.9, 0.7), (0.0, 0.7)
+_CAUTIOUS_LAGS, _BOLD_LAGS = 10, 8  # the least that each takes
 _QUICK_SECONDS = 0.15, 0.5  # the shortest and the longest
 _QUICK_SAMPLES, _QUICK_GAPS = 12, 8  # at least so many periods, and so many of the longest gaps
 
@@ -123,7 +124,7 @@ class OneAxis:
         travel = axis.request.travel
         length = min(_SPAN * travel, self._reach(servo, _LONGEST_MOVE, _SPAN_SHARE))
         yield from servo.settle()
-        high = min(_FURTHEST * travel, max(axis.x, _CLEAR * length) + length)
+        high = min(FURTHEST * travel, max(axis.x, _CLEAR * length) + length)
         for direction in (1, -1):
             low = max(high - length, _CLEAR_OF_START * high)
             goal = high if direction > 0 else low
@@ -151,7 +152,7 @@ class OneAxis:
     def _excite(self, servo: Servo, span: tuple[float, float], first: int) -> Steps[None]:
         """Make quick moves: short ones on the rough model, and long ones on their own fit."""
         axis, (low, high), (shortest, longest) = self.axis, span, _QUICK_SECONDS
-        for moves, lags in (_CAUTIOUS, _BOLD):
+        for moves, lags in ((_CAUTIOUS, _CAUTIOUS_LAGS), (_BOLD, _BOLD_LAGS)):
             pause = axis.longest_gap - axis.dt
             least = max(shortest, _QUICK_SAMPLES * axis.dt, _QUICK_GAPS * pause)
             for place, share in moves:
@@ -164,7 +165,7 @@ class OneAxis:
     def _reach(self, servo: Servo, seconds: float, share: float) -> float:
         """Return about how far a move gets. Its top speed V needs V/(ramp·T) + aV of the drive."""
         drive = share * servo.model.gain * self.axis.room
-        return drive / (1 / (_RAMP * seconds) + servo.model.damping) * (1 - _RAMP) * seconds
+        return drive / (1 / (RAMP * seconds) + servo.model.damping) * (1 - RAMP) * seconds
 
     def _fit(
         self, servo: Servo, span: tuple[float, float], first: int, *, load_only: bool
@@ -176,7 +177,7 @@ class OneAxis:
 
     def _verify(self, servo: Servo, found: Findings) -> Steps[None]:
         """Try designs until the real moves agree with the model's."""
-        axis, request = self.axis, found.request
+        axis, request = self.axis, self.axis.request
         least_window, least_move, loop = 0.0, 0.0, None
         for _ in range(_MOST_TRIALS):
             job = self._worker.submit(choose, found, least_window, least_move, loop)
@@ -184,7 +185,7 @@ class OneAxis:
             candidate: Candidate = yield from servo.wait_for(job)
             window = candidate.config.steps * found.dt
             self._say(
-                f"      The window is {window:.3g} s, set by {candidate.loop.limit}. "
+                f"      The window is {window:.3g} s, set by {candidate.loop.limit.value}. "
                 f"Each move should take {candidate.time:.3g} s."
             )
             if self.phase is not Phase.VERIFYING:
@@ -247,7 +248,8 @@ def _findings(axis: Axis, model: AxisModel, span: tuple[float, float], gentle: s
     t, position, velocity, _ = axis.columns()
     dt = period(t)
     return Findings(
-        request=axis.request,
+        travel=axis.request.travel,
+        given_window=axis.request.window,
         model=model,
         way=axis.way,
         push=axis.push,

@@ -6,8 +6,9 @@ import math
 
 from mfr_controller.motion.joint_profile import JointLimits, JointProfile, SampledJoint
 from mfr_controller.plant.axis import AxisModel
+from mfr_controller.plant.sampling import SampledModel
 
-_RAMP = 1 / 3  # the most of a move that speeding up takes, and slowing down too
+RAMP = 1 / 3  # the most of a move that speeding up takes, and slowing down too
 
 
 class Plan:
@@ -16,17 +17,17 @@ class Plan:
     def __init__(
         self, model: AxisModel, dt: float, distance: float, push: float, least: float
     ) -> None:
-        a, b = model.damping, model.gain
-        decay, rise = math.exp(-a * dt), -math.expm1(-a * dt) / a
+        b, (A, B, _) = model.gain, SampledModel(model.linear(), dt).step()
         # The planner's `lead` only matters for a move that starts in motion.
-        self._joint = joint = SampledJoint(dt, a, b, decay, b * rise, lead=0.0)
+        joint = SampledJoint(dt, model.damping, b, float(A[1, 1]), float(B[1, 0]), lead=0.0)
+        self._joint = joint
 
         def profile(speed: float) -> JointProfile:
             limits = JointLimits((speed, speed), (b * push, b * push), math.inf)
             return JointProfile(joint, limits, distance, 0.0)
 
         seconds = max(profile(math.inf).duration, least)
-        self._profile = profile(abs(distance) / ((1 - _RAMP) * seconds) or math.inf)
+        self._profile = profile(abs(distance) / ((1 - RAMP) * seconds) or math.inf)
         self._profile.stretch(seconds, math.inf)
         self.duration = max(self._profile.duration, seconds)
         self._positions, self._inputs, self._speed = [0.0], list[float](), 0.0

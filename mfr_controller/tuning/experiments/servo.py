@@ -6,6 +6,7 @@ import math
 from concurrent.futures import Future
 from typing import TypeVar
 
+from mfr_controller.identification.motor.rough import CROSSOVER
 from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.axis import Axis, Steps
 from mfr_controller.tuning.experiments.plan import Plan
@@ -16,7 +17,7 @@ _T = TypeVar("_T")
 _LONGEST_WAIT = 60.0  # seconds, for a computation
 
 # The loop. Its times are in lags θ, unless they are said to be seconds.
-_CROSSOVER, _INTEGRAL_RATE = 0.45, 0.1  # per lag
+_INTEGRAL_RATE = 0.1  # per lag, as CROSSOVER is
 _FILTER = 1 / 3  # the longest time constant of the derivative's filter
 _LEAST_LAG = 0.012  # seconds; a quicker loop could wake a resonance that the model lacks
 _LONGEST_LAG = 0.1  # seconds; moves are not made slower for a lag beyond this
@@ -193,14 +194,14 @@ class Servo:
         axis, self.model = self._axis, model
         axis.learn(model)
         own = model.delay + axis.dt + axis.jitter
-        # A count passes the derivative and its filter with a gain of _CROSSOVER/(θb) / (_FILTER θ).
+        # A count passes the derivative and its filter with a gain of CROSSOVER/(θb) / (_FILTER θ).
         kick = _COUNT_KICK * self._u_max * model.gain
-        quiet = math.sqrt(_CROSSOVER / _FILTER * axis.resolution / kick)
+        quiet = math.sqrt(CROSSOVER / _FILTER * axis.resolution / kick)
         quiet = min(quiet, _COARSE_LAG + _COARSE_SHARE * quiet)
         filtered = min(own + _FILTER * quiet, _MOST_QUIETING * quiet)
         self.lag = lag = max(own, least_lag(axis), quiet, filtered)
         self._filter, alpha = min(lag - own, _FILTER * lag), _INTEGRAL_RATE / lag
-        self._kd = _CROSSOVER / (lag * model.gain)
+        self._kd = CROSSOVER / (lag * model.gain)
         self._kp = self._kd * (model.damping + 2 * alpha)
         self._ki = self._kd * alpha * (model.damping + alpha)
 

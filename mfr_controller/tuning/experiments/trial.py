@@ -10,7 +10,7 @@ import numpy as np
 from mfr_controller.analysis.metrics import BAND, settling_time
 from mfr_controller.arrays import Array
 from mfr_controller.runtime.loop import ControlLoop
-from mfr_controller.tuning.axis import Axis, Steps
+from mfr_controller.tuning.axis import NOISE_PEAK, Axis, Steps
 from mfr_controller.tuning.choice import Candidate
 from mfr_controller.tuning.experiments.servo import Servo
 from mfr_controller.tuning.failures import Failure, TuningError
@@ -21,7 +21,7 @@ _SHORTEST_APPROACH = 0.1  # seconds
 _LATE = 1.2  # a move may take this many times the design's time
 _MOST_DEVIATION = 0.25  # from the prediction, as a share of the largest move
 _MOST_UNREST = 0.15  # the RMS by which the command may vary at rest, over u_max
-_BLUR, _NOISE_PEAK = 1.2, 4  # what a sensor cannot tell: in counts; in RMS of its noise
+_BLUR = 1.2  # counts, which a sensor cannot tell
 _LONGEST_MEAN = 0.4  # of the design's time, for the mean that a speed is judged by
 
 
@@ -101,20 +101,20 @@ def _measure(
     began, t, size = float(t[0]), t - t[0], abs(goal - start)
     predicted = np.interp(t, found.dt * np.arange(len(course)), course)
     blur = _BLUR * found.resolution
-    if found.request.speed:  # take the mean speed over a span that averages the counts out
+    if found.speed:  # take the mean speed over a span that averages the counts out
         span = max(found.resolution / (BAND * size / 2), found.dt)
         span = min(span, _LONGEST_MEAN * candidate.time)
         early, late = np.maximum(t - span / 2, 0.0), np.minimum(t + span / 2, t[-1])
         measured = (np.interp(late, t, measured) - np.interp(early, t, measured)) / (late - early)
         blur = 2 * blur / span
         if not found.has_position and found.velocity:
-            blur = _NOISE_PEAK * found.velocity.noise * math.sqrt(2 * found.dt / span)
+            blur = NOISE_PEAK * found.velocity.noise * math.sqrt(2 * found.dt / span)
     settled = settling_time(t, abs(measured - goal), max(BAND * size, blur))
     if settled is None or settled > (t[-1] + _LATE * candidate.time) / 2:  # it has hardly rested
         settled = math.inf
     deviation = max(float(abs(measured - predicted).max()) - blur, 0.0) / candidate.step
     swing = float(command[:-1][t[:-1] > _LATE * candidate.time].std())
-    unrest = (swing - found.model.friction) / found.request.u_max  # friction leaves the input open
+    unrest = (swing - found.model.friction) / found.u_max  # friction leaves the input open
     return TrialMove(began, start, goal, t, measured, predicted, settled, deviation, unrest)
 
 
