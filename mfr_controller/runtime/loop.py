@@ -37,7 +37,7 @@ class Step:
     settled
         Whether the motion has ended, with the tracked states within `controller.tolerance`.
     message
-        The fault's cause and remedy, or "".
+        The fault's cause and remedy, or why the last trajectory was given up, or "".
     """
 
     command: Array
@@ -102,6 +102,7 @@ class ControlLoop:
         now = clock / 1e9
         if reference is not None:
             supervisor.aim(reference, now, derivatives, stamp)
+            self.outcome = None
         elif derivatives is not None:
             raise InputError("There are derivatives, but no reference. Give its values too.")
         if supervisor.has_timed_out(now):
@@ -115,7 +116,7 @@ class ControlLoop:
         self.follower.step()
         command = self.config.signals.to_driver(supervisor.command)
         if supervisor.running:
-            return Step(command, None, self.settled)
+            return Step(command, None, self.settled, self.outcome.warning if self.outcome else "")
         if supervisor.fault:
             return Step(command, supervisor.fault, False, supervisor.last_fault)
         return Step(command, Fault.NO_STATE, False, _NO_STATE)
@@ -135,7 +136,7 @@ class ControlLoop:
         follower, settings, now = self.follower, self.config.trajectory, self._clock / 1e9
         trajectory = read_points(settings, self._stamp, times, positions, velocities, accelerations)
         if not (self.supervisor.running or self.supervisor.fault):
-            raise InputError("The position is not known yet. Call step with a sample first.")
+            raise InputError("Control is not running. Call step with a sample first.")
         lead = follower.lead(trajectory, now)
         if follower.is_sample(trajectory, lead):
             follower.stream(trajectory, lead, now)
@@ -149,11 +150,12 @@ class ControlLoop:
         A further step starts afresh, and holds the position that it finds.
         """
         self.follower.abort("The loop was stopped.")
+        self.outcome = None
         return self.config.signals.to_driver(self.supervisor.halt())
 
     def reset(self) -> None:
         """Do as `stop` does, and also clear a latched fault and the count of whole turns."""
-        self.follower.abort("The loop was reset.")
+        self.stop()
         self.supervisor.reset()
 
     def retune(self, config: Config, designed: Design) -> None:

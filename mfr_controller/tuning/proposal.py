@@ -19,6 +19,7 @@ from mfr_controller.identification.motor.fit import Motor
 from mfr_controller.identification.motor.sensor import encoder_of, noise_level
 from mfr_controller.logs.recording import Recording
 from mfr_controller.logs.table import quoted
+from mfr_controller.plant.axis import AxisModel
 from mfr_controller.tuning.synthesis import (
     Bound,
     Facts,
@@ -42,6 +43,7 @@ _BOTH_SIGNS = 0.1  # the same, for an input
 _RISES = 4  # a servo's window is for a move this many times as long as reaching the top speed
 _SPEED_STEP = 0.2, 0.6  # a speed loop's goes between these shares of the logged speeds
 _SIMULATED = 6  # windows or time constants, for a step that has no plan
+_PLACES = 1000  # at which an arm's load is looked at
 _SI = {"position": ("rad", "m"), "velocity": ("rad/s", "m/s")}
 
 
@@ -84,6 +86,11 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     # The design is made for limits that lie equally far from the safe command.
     centred = replace(model, load=model.load - safe)
     u_max = max(min(high - safe, safe - low), 0.0)
+    span = float(x.min()), float(x.max())
+    if model.weight and centred.room(u_max) <= 0:  # it swung out further than the input can hold it
+        span = _held_span(centred, float(x[0]), (u_max - model.friction) / 2)
+        centred = replace(centred, span=span)
+        remarks.append("The limits cannot hold the arm everywhere. Raise them if you can.")
     servo = bool(motor.travel and both_ways) and centred.room(u_max) > 0
     if not servo:
         u_max = high - holding if peak > 0 else holding - low
@@ -106,8 +113,8 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
         joint=_joint(recording),
         speed=not servo,
         u_max=u_max,
-        span=(float(x.min()), float(x.max())),
-        distance=min(float(np.ptp(x)), _RISES * rise * abs(peak)),
+        span=span,
+        distance=min(span[1] - span[0], _RISES * rise * abs(peak)),
         dt=dt,
         jitter=0.0,  # a logger's timing says nothing of the loop's
         longest_gap=dt,
@@ -135,6 +142,21 @@ def propose_motor(motor: Motor, recording: Recording, window: float | None) -> P
     if safe:
         values["safety.command"] = [rounded(safe, 6)]
     return Proposal(values, remarks + _unit_warning(values["model.states"], recording))
+
+
+def _held_span(model: AxisModel, start: float, most: float) -> tuple[float, float]:
+    """Return the stretch around the start in which the load is no larger than `most`."""
+    places = np.linspace(*model.span, _PLACES)
+    heavy = places[[abs(model.holding(x)) > most for x in places.tolist()]]
+    if abs(model.holding(start)) > most:
+        raise DesignError(
+            "No parameter file is written, as the logged input hardly holds the arm where it "
+            "starts. Record with a larger input."
+        )
+    low, high = model.span
+    return float(heavy[heavy < start].max(initial=low)), float(
+        heavy[heavy > start].min(initial=high)
+    )
 
 
 def _speed_keys(

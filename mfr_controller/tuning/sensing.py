@@ -26,7 +26,9 @@ _JUMP_COUNTS = 6
 _JUMP = 0.1  # of the scale
 _BLIND_JUMP = 1 / 3  # of the travel, while no model gives a top speed
 
-_CHECK_ENCODER = "Check the encoder, and that only one node publishes this joint."
+_CHECK_ENCODER = (
+    "Check the encoder, that it wraps only at 2π, and that only one node publishes this joint."
+)
 _CORRECT_VELOCITY = "Correct the driver, or give --ignore-velocity if the position is right."
 _REMEDIES = {  # in place of those that name keys of a parameter file
     Fault.JUMP: _CHECK_ENCODER,

@@ -29,7 +29,7 @@ def tune(
     travel: float | None = None,
     joints: Sequence[str] | None = None,
     joint: str | None = None,
-    others: Sequence[float] = (),
+    others: Sequence[float] | None = None,
     window: float | None = None,
     speed: bool = False,
     ignore_velocity: bool = False,
@@ -68,7 +68,9 @@ def tune(
     link = FunctionLink(read, write, names, lockstep=lockstep)
     say = logging.getLogger("mfr_controller").info
     with DeferredSignals() as signals:
-        outcome = tune_over(link, request, Path(out), others, say, signals.check)
+        outcome = tune_over(
+            link, request, Path(out), () if others is None else others, say, signals.check
+        )
     signals.pass_on()
     if error := outcome.error:
         error.text += f" The recording is {outcome.recording}." if outcome.recording else ""

@@ -73,6 +73,6 @@ class Watchdog:
             raise TuningError(
                 Failure.SILENCE,
                 f"No sound state of {self._axis.request.joint} came for {timeout:g} s. Check the "
-                "driver and the link. If a simulator or a busy computer pauses for so long, raise "
-                "--timeout.",
+                "driver, the link, and that its times are in seconds. If a simulator or a busy "
+                "computer pauses for so long, raise --timeout.",
             )

@@ -133,6 +133,14 @@ def test_the_tuners_recording_gives_the_joint_and_a_working_file(identify, tmp_p
     assert_reaches(tmp_path / "again.yaml", joint, [joint.start + way, joint.start + 0.3 * way])
 
 
+def test_a_hanging_arm_that_swings_beyond_what_its_input_holds_gets_a_servo(identify, tmp_path):
+    arm = replace(ARM, start=-math.pi / 2, weight=3.0, damping=2.0)
+    log = save(tmp_path / "a.csv", record(arm, steps(3000, hold=120, low=-2.5, high=2.5)))
+    found = identify(log, "--out", tmp_path / "arm.yaml")
+    assert any("cannot hold the arm everywhere" in warning for warning in found["warnings"])
+    assert_reaches(tmp_path / "arm.yaml", arm, [arm.start + 0.2, arm.start - 0.1])
+
+
 def test_a_rough_model_needs_a_change_of_the_input_within_the_stroke():
     log = record(replace(JOINT, dt=0.01, count=0), np.repeat([2.0, 0.8], 25))
     logged = Record(log["t"], log["position"], log["u"])
@@ -143,7 +151,7 @@ def test_a_rough_model_needs_a_change_of_the_input_within_the_stroke():
     assert stepped.model(1e-4, 0.01).gain == approx(20, rel=0.3)
 
 
-def test_the_model_gives_its_matrices_and_the_load_within_its_span():
+def test_the_model_gives_the_load_within_its_span():
     model = AxisModel(20.0, 5.0, 0.0, 0.4, 0.5, (-1.0, 20.0), weight=2.0, level=1.0)
     assert (model.holding(1.0), model.holding(-3.0)) == approx((2.5, 0.5 + 2 * math.cos(2)))
     assert (model.heaviest, model.variation(*model.span)) == approx((2.5, 4), rel=0.01)

@@ -167,8 +167,8 @@ def test_a_trajectory_that_leaves_its_tolerance_is_given_up_with_a_warning(caplo
     motor = Motor({"trajectory.path_tolerance": 0.05}, leads=0.0)
     motor.run(1)
     motor.loop.follow([1.0], [5.0])
-    motor.run(10)
-    assert "Aborted a trajectory" in caplog.text
+    assert "The path was left" in motor.run(10).message and "Aborted a trajectory" in caplog.text
+    assert motor.run(1, [0.7]).message == ""
 
 
 def test_a_stop_bears_the_load_and_no_order_outlives_it():
