@@ -23,7 +23,7 @@ class PythonTwin:
         if r is not None:
             loop.offer(r, derivatives)
         invalid = supervisor.counts.invalid
-        loop.step(x, self._steps * loop.dt)
+        command = loop.advance(x, self._steps * loop.dt)
         self._steps += 1
         missing = Fault.NO_STATE if supervisor.counts.invalid > invalid else 0
-        return int(supervisor.fault or missing), supervisor.command
+        return int(supervisor.fault or missing), command

@@ -7,6 +7,7 @@ import time
 from functools import partial
 from typing import Any
 
+import numpy as np
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -102,7 +103,10 @@ class CommandNode(LifecycleNode):
         """Create the topics and timers. They last until cleanup."""
         self._commands = self.advertise(topics.command_type(setup), "commands", topics.NEWEST)
         self._encoder = CommandEncoder(setup.signals.inputs, scalar=setup.signals.scalar_commands)
-        self._to_driver = setup.signals.to_driver
+        # The usual scale of one is left out, since this runs between a sample and its command.
+        self._to_driver = (
+            np.asarray if (setup.signals.scale == 1).all() else setup.signals.to_driver
+        )
         self._in_force = self.advertise(String, "parameters", topics.LATCHED)
         self._diagnostics = Diagnostics(self, self._commands.topic_name)
         queue = QoSProfile(depth=STATE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -95,7 +95,20 @@ class ControlLoop:
         InputError
             If an argument is malformed, or the reference is refused. Nothing has then changed.
         """
-        supervisor, values, t = self.supervisor, self._measured(y), finite_time(t)
+        supervisor = self.supervisor
+        u = self.advance(self._measured(y), finite_time(t), reference, derivatives)
+        command = self.config.signals.to_driver(u)
+        if supervisor.running:
+            return Step(command, None, self.settled, self.outcome.warning if self.outcome else "")
+        if supervisor.fault:
+            return Step(command, supervisor.fault, False, supervisor.last_fault)
+        return Step(command, Fault.NO_STATE, False, _NO_STATE)
+
+    def advance(
+        self, values: Array | None, t: float, reference: Any = None, derivatives: Any = None
+    ) -> Array:
+        """Take the step for a simulated plant, and return the command in the model's units."""
+        supervisor = self.supervisor
         origin = t if self._origin is None else self._origin
         stamp = _FIRST_STAMP + round((t - origin) * 1e9)
         clock = self._clock + (stamp - self._stamp if stamp > self._stamp else round(self.dt * 1e9))
@@ -114,12 +127,7 @@ class ControlLoop:
         if values is not None:
             supervisor.sample(values, stamp, now, lockstep=True)
         self.follower.step()
-        command = self.config.signals.to_driver(supervisor.command)
-        if supervisor.running:
-            return Step(command, None, self.settled, self.outcome.warning if self.outcome else "")
-        if supervisor.fault:
-            return Step(command, supervisor.fault, False, supervisor.last_fault)
-        return Step(command, Fault.NO_STATE, False, _NO_STATE)
+        return supervisor.command
 
     def offer(self, reference: Any, derivatives: Any = None) -> None:
         """Give the next step a reference as a topic does: a refused one only brings a warning."""

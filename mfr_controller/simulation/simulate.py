@@ -58,7 +58,7 @@ class Simulation:
         self._faults = FaultMarks(config.scenario.injections, config.dt)
         if references.waypoints is not None:  # on a spare loop, so that a refusal comes first
             spare = ControlLoop(config, designed)
-            spare.step(plant.measure(), 0.0)
+            spare.advance(plant.measure(), 0.0)
             self._send_waypoints(spare)
 
     @property
@@ -92,7 +92,7 @@ class Simulation:
             loop.offer(*self._references.at(k))
         if k == TRAJECTORY_STEP:
             self._send_waypoints(loop)
-        loop.step(y, k * loop.dt)
+        command = loop.advance(y, k * loop.dt)
         if self._faults.marks:
             self._faults.note(k, loop.supervisor)
         if loop.outcome and not self._aborted and loop.outcome.code is not Code.SUCCESSFUL:
@@ -111,7 +111,7 @@ class Simulation:
             self._estimates.append(regulator.estimates())
             if (error := regulator.error()) is not None:
                 self._errors.append(error)
-        return loop.supervisor.command
+        return command
 
     def _send_waypoints(self, loop: ControlLoop) -> None:
         if (points := self._references.waypoints) is not None and loop.supervisor.running:
