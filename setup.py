@@ -11,7 +11,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"], f"{NAME}.export": ["templates/*.jinja"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.export": ["c/*.c", "c/*.h", "c/*.ino"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -21,7 +21,6 @@ setup(
         (f"lib/{NAME}", glob("libexec/*")),
     ],
     install_requires=[
-        "Jinja2>=3.0",
         "matplotlib>=3.5",
         "numpy>=1.21",
         "openpyxl>=3.0.9",

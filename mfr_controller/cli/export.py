@@ -24,6 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=2,
         help="how many derivatives come with a reference that moves, from 0 to 10; by default 2",
     )
+    room = parser.add_mutually_exclusive_group().add_argument
+    room(
+        "--max-window",
+        metavar="SECONDS",
+        type=float,
+        help="leave room to load other designs, with a window up to this long",
+    )
+    room("--no-load", action="store_true", help="save RAM: keep the design in flash, and load none")
     add("--set", metavar="KEY=VALUE", action="append", default=[], help="override a parameter")
     add("--force", action="store_true", help="export a design that fails mfr check")
 
@@ -36,9 +44,9 @@ def run(args: argparse.Namespace) -> int:
     from mfr_controller.export import keys
     from mfr_controller.export.folder import require_new_folder, write_folder
     from mfr_controller.export.names import require_name
-    from mfr_controller.export.sources import make_export, read_templates
+    from mfr_controller.export.sources import make_export
 
-    require_name(args.name, read_templates().values())
+    require_name(args.name)
     require_new_folder(args.out)
     values, source = {**load_values(args.config), **parse_overrides(args.set)}, f"{args.config}: "
     with located(source):
@@ -62,11 +70,15 @@ def run(args: argparse.Namespace) -> int:
             report.verdict,
             double=args.precision == "double",
             derivatives=args.derivatives,
+            max_window=args.max_window,
+            loads=not args.no_load,
         )
     write_folder(args.out, export.files)
 
     print(report.verdict, f"The state takes {export.ram} bytes of RAM.", export.cost, sep="\n")
     notes = keys.node_only_notes(config)
+    if (config.signals.scale != 1).any():
+        notes.append(f"u is in the model's units. Multiply it by {args.name}_get_scale().")
     if not config.limits.limited:
         notes.append("The commands have no limit. Set controller.u_max before you drive hardware.")
     for note in [*report.warnings, *notes]:

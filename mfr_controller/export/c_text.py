@@ -42,46 +42,25 @@ class Precision:
         return f"{np.float32(value if abs(value) >= _FLOAT.tiny else 0.0)!s}f"
 
     def literal(self, value: Any) -> str:
-        """Return a number, or a sequence in braces. None is −1, which is no index."""
-        if value is None:
-            return "-1"
-        if isinstance(value, int | np.integer | np.bool_):
+        """Return a number, or a sequence in braces."""
+        if isinstance(value, int | np.integer):
             return str(int(value))
         if isinstance(value, float):
             return self.real(value)
         return "{" + ", ".join(map(self.literal, value)) + "}"
 
-    def initialiser(self, value: Any, fields: str = "") -> str:
-        """Return a struct's initialiser, from a sequence or from the named attributes."""
-        values = [getattr(value, field) for field in fields.split()] if fields else value
-        return "\n     ".join(textwrap.wrap(self.literal(values), WIDTH - 6))
+    def array(self, values: Any) -> np.ndarray:
+        """Return the numbers that the literals give, with the lowest byte first."""
+        numbers = np.asarray(values, float) + 0.0
+        if self.double:
+            return numbers.astype("<f8")
+        return np.where(abs(numbers) >= _FLOAT.tiny, numbers, 0.0).astype("<f4")
 
-    def table(self, name: str, shape: str | tuple[str, str], values: Any) -> str:
-        """Return the definition of a constant array. Each row of a matrix starts a line."""
-        array = np.asarray(values)
-        kind = "real" if array.dtype.kind == "f" else "int"
-        if isinstance(shape, tuple):
-            head = f"static const {kind} {name}[{shape[0]}][{shape[1]}] = "
-            rows = [f"{self.literal(row.ravel())}," for row in array]
-        else:
-            head = f"static const {kind} {name}[{shape}] = "
-            is_vector = array.ndim == 1 or 1 in array.shape
-            if is_vector and len(line := f"{head}{self.literal(array.ravel())};") <= WIDTH:
-                return line
-            matrix = array.reshape(1, -1) if is_vector else array
-            rows = [f"{self.literal(row)[1:-1]}," for row in matrix]
-        if isinstance(shape, tuple) and array[0].size == 1:
-            rows = [" ".join(rows)]
-        lines = [line for row in rows for line in textwrap.wrap(row, WIDTH - 4)]
-        return head + "{\n" + "".join(f"    {line}\n" for line in lines) + "};"
 
-    def translate(self, source: str) -> str:
-        """Turn a template, which is written for float, into one for this precision."""
-        if not self.double:
-            return source
-        source = re.sub(r"\b(fabs|sqrt|floor|rint|log|log1p|expm1)f\(", r"\1(", source)
-        source = re.sub(r"(?<![\w.%])(\d+\.\d+|\d+(\.\d+)?e-?\d+)f\b", r"\1", source)
-        return source.replace("INFINITY", "HUGE_VAL")
+def wrapped(line: str) -> list[str]:
+    """Break an indented line of code."""
+    indent = " " * (len(line) - len(line.lstrip()) + 4)
+    return [line] if len(line) <= WIDTH else textwrap.wrap(line, WIDTH, subsequent_indent=indent)
 
 
 def comment(text: str) -> str:
@@ -89,8 +68,3 @@ def comment(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text.translate(_SPELLED))
     plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
     return re.sub(r"[^A-Za-z0-9 _.,:;()\[\]+\-/=%<>']", "_", plain)
-
-
-def heading(title: str) -> str:
-    """Return the comment that opens a section of the source file."""
-    return f"/* ---- {title} ".ljust(WIDTH - 3, "-") + " */"

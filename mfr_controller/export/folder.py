@@ -19,19 +19,19 @@ def require_new_folder(folder: Path) -> None:
         raise InputError(f"--out {folder} exists, and nothing is overwritten. Name a new folder.")
 
 
-def write_folder(folder: Path, files: Mapping[str, str]) -> None:
+def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write all of the files, or none."""
     require_new_folder(folder)
     made: list[Path] = []
     try:
-        for name, text in files.items():
+        for name, content in files.items():
             path = folder / name
             for parent in reversed([parent for parent in path.parents if not parent.exists()]):
                 parent.mkdir(exist_ok=True)
                 made.append(parent)
-            with path.open("x", encoding="ascii", newline="\n") as file:
+            with path.open("xb") as file:
                 made.append(path)
-                file.write(text)
+                file.write(content)
     except (OSError, KeyboardInterrupt) as error:
         for path in reversed(made):
             with suppress(OSError):

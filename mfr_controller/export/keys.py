@@ -18,17 +18,17 @@ EXPORTED = (
     _section("model", "A B dt states measured wrap wrap_period friction friction_states offset")
     | _section("controller", "law window dt kernel Q R taper u_max u_min delay track")
     | _section("controller", "observer_window smooth adapt tolerance deadband")
-    | _section("controller", "move_time input_share x_max x_min rate_max")
+    | _section("controller", "stream move_time input_share x_max x_min rate_max")
     | _section("safety", "timeout command stop check_sensors rate_max reference_timeout")
     | _section("safety", "stall_input x_max x_min saturation_time")
+    | {"commands.scale"}
 )
-REFUSED = _section("model", "urdf joints armature") | {"controller.stream"}
+REFUSED = _section("model", "urdf joints armature")
 # These configure the ROS node. A file that sets one is told what takes its place.
 NODE_ONLY = {
     "controller.trigger": "the C takes one step per call",
     "safety.allow_unstable": "--force exports a design that fails the check",
     "commands.type": "the C gives an array",
-    "commands.scale": "the C gives commands in the model's units, so scale them in your own code",
     "node.autostart": "the C starts with its first sample",
     "node.recorder": "the C records nothing",
     **dict.fromkeys(
@@ -59,11 +59,6 @@ def require_exportable(config: Config) -> None:
     ]
     if config.law != "exact":
         reasons.append(f"controller.law: {config.law} cannot be exported. Use exact.")
-    if config.motion.stream:
-        reasons.append(
-            "controller.stream cannot be exported. Turn it off, and pass the derivatives of a "
-            "reference that moves."
-        )
     if reasons:
         raise DesignError(" ".join(reasons))
 

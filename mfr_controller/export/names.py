@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 
 from mfr_controller.errors import InputError
+from mfr_controller.export.library import library, rename
 
 _LONGEST = 40  # C99 promises to tell internal names apart by their first 63 characters
 _KEYWORDS = """
@@ -23,7 +23,7 @@ _HEADERS = """
 """
 
 
-def require_name(name: str, templates: Iterable[str]) -> None:
+def require_name(name: str) -> None:
     """Raise InputError unless the name is a C identifier that clashes with nothing."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or len(name) > _LONGEST:
         raise InputError(
@@ -34,8 +34,9 @@ def require_name(name: str, templates: Iterable[str]) -> None:
         raise InputError(f"--name {name} is a keyword of C or C++. Choose another.")
     if name.lower() in _HEADERS.split():
         raise InputError(f"--name {name} would hide the system's {name}.h. Choose another.")
-    text = "\n".join(templates)
-    made = {name + end for end in re.findall(r"(?<!struct ){{ name }}(_\w+)", text)}
-    made |= {name.upper() + end for end in re.findall(r"{{ NAME }}(_\w+)", text)}
-    if taken := made & set(re.findall(r"\b\w+(?=\(| =|\[)", text)):
+    code = re.sub(r"/\*.*?\*/|//.*?\n", "", "\n".join(library().values()), flags=re.DOTALL)
+    # Members and tags have name spaces of their own.
+    words = set(re.findall(r"(?<![.>])(?<!struct )\b\w+", code))
+    public = {word for word in words if word.lower().startswith("mfr_")}
+    if taken := set(rename(" ".join(public), name).split()) & (words - public):
         raise InputError(f"--name {name} gives {min(taken)}, which the C uses. Choose another.")

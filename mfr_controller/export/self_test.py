@@ -21,7 +21,6 @@ _TRIES = 4  # with ever smaller moves, until none latches a fault
 
 
 class Phase(NamedTuple):
-    title: str
     first: int  # step
     reference: Array
     rate: Array
@@ -38,7 +37,7 @@ class SelfTest(NamedTuple):
 
 
 def make_self_test(config: Config, design: Design, *, ramp: bool, double: bool) -> SelfTest:
-    """Return a run with a move, a ramp, a lost sample, and a sensor that starts to lie."""
+    """Return a run with a move, a ramp, a step back, a lost sample, and a sensor that starts to lie."""
     start, goal = _move(design)
     for tries_left in reversed(range(_TRIES)):
         phases, steps = _phases(config, design, goal, ramp=ramp)
@@ -79,24 +78,24 @@ def _move(design: Design) -> tuple[Array, Array]:
 
 def _phases(config: Config, design: Design, goal: Array, *, ramp: bool) -> tuple[list[Phase], int]:
     N, still = max(design.steps, 20), 0 * goal
-    phases = [Phase("a move", 0, goal, still)]
+    phases = [Phase(0, goal, still)]
     if ramp:
-        phases.append(Phase("a ramp", 3 * N // 2, goal, -goal / (4 * N * config.dt)))
-    phases.append(Phase("a step back", 2 * N, goal / 2, still))
+        phases.append(Phase(3 * N // 2, goal, -goal / (4 * N * config.dt)))
+    phases.append(Phase(2 * N, goal / 2, still))
     back = phases[-1]
-    phases.append(back._replace(title="a lost sample", first=2 * N + N // 4, missing=True))
-    phases.append(back._replace(title="the move goes on", first=phases[-1].first + 1))
+    phases.append(back._replace(first=2 * N + N // 4, missing=True))
+    phases.append(back._replace(first=phases[-1].first + 1))
     checked = [joint for joint in design_checks(config).joints if joint.position == 0]
     if checked and checked[0].velocity is not None:
         jump = 1e3 * checked[0].coarsest
-        phases.append(back._replace(title="the position jumps", first=3 * N, error=jump))
+        phases.append(back._replace(first=3 * N, error=jump))
     return phases, 3 * N + 10
 
 
 def _run(
     config: Config, design: Design, z: Array, phases: list[Phase], steps: int
 ) -> tuple[Array, Array]:
-    """Close the loop on the model, as templates/self_test.c.jinja does."""
+    """Close the loop on the model, as c/self_test.c does."""
     twin, (A, B, _) = PythonTwin(config, design), design.sampled.step()
     on_the_way, starting = deque([design.idle] * design.sampled.whole), {p.first: p for p in phases}
     codes, commands, phase = [], [], phases[0]

@@ -1,39 +1,30 @@
-"""From a configuration to the text of an export's files."""
+"""From a configuration to the contents of an export's files."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
-from functools import cache
-from importlib import resources
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jinja2
-
-from mfr_controller.arrays import LARGEST
 from mfr_controller.config.load import Config
 from mfr_controller.control.design import Design
-from mfr_controller.export.c_text import Precision, comment, heading
+from mfr_controller.control.laws.exact import Exact
+from mfr_controller.control.observers.constant import ConstantObserver
+from mfr_controller.export.c_text import Precision
 from mfr_controller.export.keys import require_exportable
+from mfr_controller.export.layout import Layout
+from mfr_controller.export.library import join, library, rename
 from mfr_controller.export.names import require_name
 from mfr_controller.export.self_test import make_self_test
-from mfr_controller.export.summary import FAULT_MEANINGS, describe, state_bytes, step_cost
-from mfr_controller.export.tables import design_tables
+from mfr_controller.export.shape import make_shape
+from mfr_controller.export.stored import field_table, stored_design
+from mfr_controller.export.summary import head_comment, step_cost
+from mfr_controller.export.values import Struct, design_values
+from mfr_controller.export.windows import LawTables, ObserverTables
 
 
 class Export(NamedTuple):
-    files: dict[str, str]  # by path within the export's folder
+    files: dict[str, bytes]  # by path within the export's folder
     ram: int  # bytes
     cost: str
-
-
-def read_templates() -> dict[str, str]:
-    folder = resources.files("mfr_controller.export") / "templates"
-    return {
-        file.name: file.read_text(encoding="utf-8")
-        for file in folder.iterdir()
-        if file.name.endswith(".jinja")
-    }
 
 
 def make_export(
@@ -44,96 +35,65 @@ def make_export(
     *,
     double: bool,
     derivatives: int = 2,
+    max_window: float | None = None,
+    loads: bool = True,
 ) -> Export:
     """Return the files of an export. `verdict` is that of the check, for the head comment."""
-    require_name(name, read_templates().values())
+    require_name(name)
     require_exportable(config)
-    precision = Precision(double)
-    environment = _environment(precision)
-    tables = design_tables(config, design, derivatives, double=double)
-    period_us, period_ns = divmod(round(config.dt * 1e9), 1000)
-    variables = dict(
-        tables,
-        name=name,
-        NAME=name.upper(),
-        double=double,
-        c_type=precision.c_type,
-        largest=LARGEST if double else 1e15,  # so that the product of two still fits
-        round_off=1e-9 if double else 1e-6,
-        faults=FAULT_MEANINGS.items(),
-        sensor_names=[comment(sensor) for sensor in config.signals.sensors],
-        period_us=period_us,
-        period_ns=period_ns,
+    assert isinstance(design.law, Exact)
+    assert design.observer is None or isinstance(design.observer, ConstantObserver)
+    precision, derivatives = Precision(double), derivatives if design.steady_states.track else 0
+    law = LawTables(design.law, design.sampled)
+    observer = ObserverTables(design.observer) if design.observer else None
+    values = design_values(config, design, law, observer, derivatives, double=double)
+    shape = make_shape(
+        design, values, precision, derivatives=derivatives, max_window=max_window, loads=loads
     )
-    variables["parts"] = [
-        environment.get_template(f"{part}.jinja").make_module(variables) for part in _parts(tables)
-    ]
 
-    def render(template: str, **more: Any) -> str:
-        text = environment.get_template(f"{template}.jinja").render(variables, **more)
-        return re.sub(r"\n{3,}", "\n\n", text).strip() + "\n"
-
-    ram = state_bytes(render("controller.h", summary=[]), name, double=double)
-    cost = step_cost(tables)
-    test = make_self_test(config, design, ramp=tables["derivatives"] > 0, double=double)
-    files = {
-        f"{name}.h": render("controller.h", summary=describe(config, verdict, ram, cost)),
-        f"{name}.c": render("controller.c"),
-        f"self_test/{name}_self_test.c": render("self_test.c", test=test),
-        f"{name}_timer_loop/{name}_timer_loop.ino": render("timer_loop.ino"),
+    structs = "".join(library()[file] for file in ("design.h", "state.h", "self_test.h"))
+    layout = Layout(structs, {f"MFR_{key}": n for key, n in shape.macros.items()}, precision)
+    leaves = list(layout.leaves("mfr_design", values))
+    generated = {
+        "config.h": shape.header(),
+        "data.h": '#include "fields.h"\n/* The design that is built in. */\n'
+        f"static const struct mfr_design BUILT_IN = {layout.initialiser('mfr_design', values)};\n\n"
+        f"static const uint32_t SHAPE[] = {precision.literal(shape.words)};\n"
+        f"{field_table(leaves)}\n",
+        "self_test_data.h": _self_test_data(config, design, values, layout, derivatives, double),
     }
+    header, source, self_test, sketch = (
+        rename(join(root, generated), name)
+        for root in ("mfr.h", "mfr.c", "self_test.c", "timer_loop.ino")
+    )
+    ram, cost = layout.size("mfr_state"), step_cost(values["outline"], law, observer, design)
+    header = head_comment(name, config, verdict, ram, cost, shape.macros) + header
+    texts = {
+        f"{name}.h": header,
+        f"{name}.c": source,
+        f"self_test/{name}_self_test.c": self_test,
+        f"{name}_timer_loop/{name}_timer_loop.ino": sketch,
+        f"{name}_timer_loop/{name}.h": header,  # Arduino builds only a sketch's own folder
+        f"{name}_timer_loop/{name}.c": source,
+    }
+    files = {path: text.encode("ascii") for path, text in texts.items()}
+    files[f"{name}.design"] = stored_design(shape.words, leaves, precision)
     return Export(files, ram, cost)
 
 
-@cache
-def _environment(precision: Precision) -> jinja2.Environment:
-    sources = {name: precision.translate(text) for name, text in read_templates().items()}
-    environment = jinja2.Environment(
-        loader=jinja2.DictLoader(sources),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
+def _self_test_data(
+    config: Config, design: Design, values: Struct, layout: Layout, derivatives: int, double: bool
+) -> str:
+    test = make_self_test(config, design, ramp=derivatives > 0, double=double)
+    plant = {key: values["model"][key] for key in ("change", "input", "offset")}
+    plant |= {"idle": config.safety.command, "start": test.start, "tolerance": test.tolerance}
+    phases = ", ".join(layout.initialiser("phase", phase._asdict()) for phase in test.phases)
+    vectors = "".join(f"    {Precision(double).literal(each)},\n" for each in test.vectors)
+    return (
+        '#include "self_test.h"\n'
+        f"enum {{ DELAY = {design.sampled.whole}, STEPS = {test.steps}, "
+        f"PHASES = {len(test.phases)}, VECTORS = {len(test.vectors)} }};\n"
+        f"static const struct plant PLANT = {layout.initialiser('plant', plant)};\n"
+        f"static const struct phase PHASE[PHASES] = {{{phases}}};\n"
+        f"static const struct vector VECTOR[VECTORS] = {{\n{vectors}}};\n"
     )
-    environment.filters.update(
-        real=precision.real, initialiser=precision.initialiser, heading=heading
-    )
-    environment.globals["table"] = precision.table
-    return environment
-
-
-def _parts(tables: Mapping[str, Any]) -> list[str]:
-    """Return the templates that this design uses. Each needs only those before it."""
-    planner, tracks, reach = tables["planner"], tables["q"], tables["reach"]
-    used = {
-        "model": True,
-        "readings": True,
-        "checks": tables["checks"],
-        "transient": True,
-        "law": True,
-        "gaps": True,
-        "observer": tables["observer"],
-        "intended": tables["intended"],
-        "friction": tables["friction"],
-        "feedforward": not tables["adaptation"],
-        "ringing": tables["adaptation"],
-        "estimator": tables["adaptation"],
-        "launch": tables["replans"],
-        "adaptation": tables["adaptation"],
-        "standstill": tables["standstill"],
-        "arrival": True,
-        "steady_states": tracks,
-        "ramps": planner and planner.template == "joint_move",
-        "joint_profile": planner and planner.template == "joint_move",
-        "joint_move": planner and planner.template == "joint_move",
-        "governor": planner and planner.template == "governor",
-        "stream": tables["derivatives"],
-        "motion": tracks,
-        "replanning": tables["replans"],
-        "reach": tracks and (any(vars(reach).values()) or tables["steady"].nearest is not None),
-        "references": tracks,
-        "last_load": True,
-        "regulator": True,
-        "saturation": tables["saturation_steps"] is not None,
-        "supervisor": True,
-    }
-    return [part for part, is_used in used.items() if is_used]

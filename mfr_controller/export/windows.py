@@ -20,41 +20,37 @@ from mfr_controller.plant.sampling import SampledModel
 class WindowSum:
     """Σⱼ Hⱼ rowₖ₋ⱼ. `taps` has H at every lag, or only at `lags` if it runs straight between."""
 
-    name: str
     taps: Array
-    lags: Array | None = None
+    lags: Array | None
+    lasting: bool  # whether the rows may stay away from zero at rest, as under a load
 
     @property
-    def length(self) -> int:
+    def steps(self) -> int:
         return len(self.taps) if self.lags is None else int(self.lags[-1]) + 1
 
     @property
-    def outputs(self) -> int:
-        return self.taps.shape[1]
+    def kernel(self) -> dict[str, Any]:
+        """The struct mfr_kernel. Lasting rows need no knot at lag zero."""
+        if self.lags is None:
+            return {"steps": self.steps, "knots": 0}
+        lags = self.lags[self.lasting :]
+        return {"steps": self.steps, "knots": len(lags), "lags": [*lags, self.steps]}
 
     @property
-    def columns(self) -> int:
-        return self.taps.shape[2]
-
-    @property
-    def knots(self) -> list[tuple[Any, ...]]:
-        """Each knot's lag and bend, and for lasting rows the slope before it, and an end mark."""
-        assert self.lags is not None
-        bends = Knots(self.lags, self.taps).slope_changes().reshape(len(self.lags), -1)
-        lags, bends = [*self.lags, self.length], np.vstack((bends, 0 * bends[0]))
-        if not self.lasting:
-            return list(zip(lags, bends))
-        return list(zip(lags, bends, 0.0 - np.cumsum(bends[::-1], axis=0)[::-1]))[1:]
-
-    @property
-    def lasting(self) -> bool:
-        """Whether the rows may stay away from zero at rest, as under a load."""
-        return self.name not in ("moves", "clips")
+    def table(self) -> Array:
+        """The taps as c/window.h reads them."""
+        if self.lags is None:
+            return self.taps
+        bends = np.array([*Knots(self.lags, self.taps).slope_changes(), 0 * self.taps[0]])
+        if self.lasting:
+            slopes = 0.0 - np.cumsum(bends[::-1], axis=0)[::-1]
+            bends = np.stack((bends, slopes), axis=1)[1:].reshape(-1, *self.taps.shape[1:])
+        return np.concatenate((self.taps[[0, -1]], bends))
 
     @property
     def total(self) -> Array:
         """The sum for a constant row of ones, by column."""
-        every = self.taps if self.lags is None else Knots(self.lags, self.taps).taps(self.length)
+        every = self.taps if self.lags is None else Knots(self.lags, self.taps).taps(self.steps)
         return every.sum(axis=0)
 
     @property
@@ -69,20 +65,26 @@ class LawTables:
     def __init__(self, law: Exact, sampled: SampledModel) -> None:
         kernels, n, size = law.kernels, sampled.model.n, sampled.size
 
-        def window(name: str, kernel: Response, knots: Knots | None) -> WindowSum:
+        def window(kernel: Response, knots: Knots | None, *, lasting: bool = False) -> WindowSum:
             if knots is None:
-                return WindowSum(name, kernel.inputs + law.K @ kernel.states)
-            return WindowSum(name, knots.values, knots.lags)
+                return WindowSum(kernel.inputs + law.K @ kernel.states, None, lasting)
+            return WindowSum(knots.values, knots.lags, lasting)
 
         knots = kernels.knots or (None, None, None)
-        self.loads = window("loads", kernels.load, knots[0])
-        self.moves = window("moves", kernels.move, knots[1])
-        self.clips = window("clips", kernels.clip, knots[2])
-        self.feedback = -law.K
-        self.load_offset = kernels.load.states.sum(axis=0)
+        self.loads = window(kernels.load, knots[0], lasting=True)
+        self.moves = window(kernels.move, knots[1])
+        self.clips = window(kernels.clip, knots[2])
         prediction = law.predictor.taps[:, n:]
-        self.ahead = prediction[0, :, :n] - np.eye(size, n)
-        self.in_flight = prediction[1 : law.predictor.lags, :, n:]
+        self.values = {
+            "feedback": -law.K,
+            "load_input": self.loads.total,
+            "load_offset": kernels.load.states.sum(axis=0),
+            "ahead": prediction[0, :, :n] - np.eye(size, n),
+            "in_flight": prediction[1 : law.predictor.lags, :, n:],
+            "loads": self.loads.table,
+            "moves": self.moves.table,
+            "clips": self.clips.table,
+        }
 
 
 class ObserverTables:
@@ -97,16 +99,21 @@ class ObserverTables:
                 "The observer cannot be exported with so short a window. "
                 "Lengthen controller.observer_window."
             ) from None
-        self.size, self.gain = observer.size, K.T
-        self.hidden = np.setdiff1d(np.arange(observer.n), observer.measured)
-        self.change, self.input, self.older_input = A - np.eye(self.size), B[:, :m], B[:, m:]
-
-        kernel, knots = observer.kernel, observer.knots
+        hidden = np.setdiff1d(np.arange(observer.n), observer.measured)
+        kernel, knots, change = observer.kernel, observer.knots, A - np.eye(observer.size)
         folded = kernel.inputs + K @ kernel.states if knots is None else knots.values
-        taps = -np.swapaxes(folded, 1, 2)[:, self.hidden]
-        self.surprises = WindowSum("surprises", taps, None if knots is None else knots.lags)
+        taps = -np.swapaxes(folded, 1, 2)[:, hidden]
+        self.surprises = WindowSum(taps, None if knots is None else knots.lags, lasting=True)
 
         # The guess at which x̃⁺ = x̃, less the reading in the measured states.
-        settled = np.linalg.pinv(self.gain @ C - self.change)
-        self.settled_by_reading = settled @ self.change @ C.T
-        self.settled_by_input = settled @ (self.input + self.older_input)
+        settled = np.linalg.pinv(K.T @ C - change)
+        self.values = {
+            "change": change,
+            "gain": K.T,
+            "input": B[:, :m],
+            "older_input": B[:, m:],
+            "settled_by_reading": settled @ change @ C.T,
+            "settled_by_input": settled @ (B[:, :m] + B[:, m:]),
+            "total": self.surprises.total,
+            "surprises": self.surprises.table,
+        }

@@ -122,7 +122,7 @@ def imported(folder):
 def test_the_wheel_has_every_module_template_example_and_launch_file(prefix, packages):
     where = output(prefix, "python", "-c", "import mfr_controller as m; print(m.__file__)")
     assert where.startswith(str(packages))
-    code = [f"mfr_controller/**/*.{kind}" for kind in ("py", "jinja", "typed")]
+    code = [f"mfr_controller/**/*.{kind}" for kind in ("py", "c", "h", "ino", "typed")]
     assert files(packages, *code) == files(ROOT, *code)
     data = "config/*", "launch/*.py"
     assert files(prefix / "share/mfr_controller", *data) == files(ROOT, *data)

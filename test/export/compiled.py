@@ -86,7 +86,6 @@ class Replay:
 
     def __init__(self, config, folder, designed=None, flags=(), derivatives=2, **options):
         self.made = export(config, folder, "unit", designed, derivatives=derivatives, **options)
-        flags = [*flags, *["-DADAPTS"] * config.adapt]
         self._program = build(folder, folder / "unit.c", f"{HERE}/replay.c", flags=flags)
         self._tracked, self._derivatives = len(config.signals.track), derivatives
 

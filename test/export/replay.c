@@ -27,9 +27,7 @@ int main(void)
         answer[0] = unit_step(&state, x, row[1] != 0 ? r : NULL, row[2] != 0 ? derivatives : NULL, u);
         answer[1] = unit_settled(&state);
         answer[2] = state.notes;
-#ifdef ADAPTS
         answer[3] = (double)unit_inertia(&state, 0);
-#endif
         for (int i = 0; i < UNIT_INPUTS; i++)
             answer[4 + i] = (double)u[i];
         fwrite(answer, sizeof answer, 1, stdout);
