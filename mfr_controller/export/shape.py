@@ -61,7 +61,7 @@ def make_shape(
     """Return a shape with room for these values, and with `max_window` for others too."""
     sampled, outline, track = design.sampled, values["outline"], design.steady_states.track
     kernels = [outline[name] for name in ("loads", "moves", "clips", "surprises")]
-    tables = [values["law"][name] for name in ("loads", "moves", "clips")]
+    law, observer = values["law"], values["observer"]
     macros = {
         "IS_DOUBLE": precision.double,
         "STATES": sampled.model.n,
@@ -74,11 +74,12 @@ def make_shape(
         "HAS_INTENDED": outline["adapts"] or outline["has_friction"],
         "HAS_JOINT_PLANS": outline["plans_joints"],
         "ROOM_Z": sampled.size,
-        "ROOM_GUESS": len(values["observer"].get("change", [0])),
+        "ROOM_GUESS": len(observer.get("change", [0])),
         "ROOM_STEPS": max(kernel["steps"] for kernel in kernels[:3]),
         "ROOM_OBSERVER": kernels[3].get("steps", 0),
         "ROOM_KNOTS": max(kernel.get("knots", 0) for kernel in kernels),
-        "ROOM_TAPS": max(map(len, [*tables, values["observer"].get("surprises", ())])),
+        "ROOM_TAPS": max(len(law["loads"]), len(observer.get("surprises", ()))),
+        "ROOM_MOVE_TAPS": max(len(law["moves"]), len(law["clips"])),
         "ROOM_DELAY": outline["delay"],
         "ROOM_CHECKS": outline["checked_joints"],
         "ROOM_NOTES": outline["notes"],
@@ -116,6 +117,7 @@ def _wider(own: Mapping[str, int], steps: int, dt: float, *, dense: bool) -> dic
         "ROOM_OBSERVER": steps * observes,
         "ROOM_KNOTS": _USUAL_KNOTS,
         "ROOM_TAPS": max(2 + 2 * (_USUAL_KNOTS + 1), steps * dense),
+        "ROOM_MOVE_TAPS": max(2 + (_USUAL_KNOTS + 1), steps * dense),
         "ROOM_DELAY": math.ceil(steps / _DELAYS_PER_WINDOW),
         "ROOM_CHECKS": min(m, own["MEASURED"], n // 2),
         "ROOM_NOTES": count_notes(steps / _WINDOW_RANGE, dt),

@@ -10,7 +10,7 @@
 
 #include "launch.h"
 
-#define HOLDING_WINDOWS 2          /* over which the law's input for the load is averaged */
+#define HOLDING_WINDOWS 2   /* over which the law's input for the load is averaged */
 #define SPEED_AGE REAL(1.5) /* steps, of the last differenced speed at the next sample */
 
 /* Return the inertia that a plan should allow for. */
@@ -21,7 +21,7 @@ static inline real heaviness(const struct mfr_adaptation *joint)
 
 static inline void note_learnt(const mfr_state *state, struct mfr_learnt *learnt)
 {
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         const struct mfr_adaptation *joint = &state->adaptation[i];
         learnt[i].inertia = joint->estimator.inertia;
         learnt[i].scale = joint->scale;
@@ -56,8 +56,9 @@ static inline void start_adaptation(mfr_state *state, const struct mfr_design *d
 }
 
 /* Keep the fit of a move's launch running. `slip` is the measured speed less the intended one. */
-static inline void follow_launch(struct mfr_adaptation *joint, const struct mfr_adapted_design *design,
-                                 real slip, real acceleration, real force)
+static inline void follow_launch(struct mfr_adaptation *joint,
+                                 const struct mfr_adapted_design *design, real slip,
+                                 real acceleration, real force)
 {
     const struct mfr_estimator *estimator = &joint->estimator;
 
@@ -94,7 +95,7 @@ static inline real adapt_command(mfr_state *state, const struct mfr_design *d, i
     }
     const real mean = (speed + joint->speed) / 2;
     const real acceleration = (speed - joint->speed) * design->per_change;
-    for (int j = 0; j < 3; j++)
+    EACH (j, 3)
         force += design->weights[j] * joint->commands[2 - j];
     force -= design->damping * mean + design->friction * sign_of(mean);
     joint->speed = speed;
@@ -122,7 +123,7 @@ static inline real adapt_command(mfr_state *state, const struct mfr_design *d, i
 static inline void note_commands(mfr_state *state, const struct mfr_design *d, const real *u,
                                  real *excess)
 {
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         struct mfr_adaptation *joint = &state->adaptation[i];
         real newer = u[i] + d->model.offset[i];
 
@@ -137,7 +138,8 @@ static inline void note_commands(mfr_state *state, const struct mfr_design *d, c
 }
 
 /* Take what the launch has found. Return the law's last input, and give the speed by now. */
-static inline real restart_joint(mfr_state *state, const struct mfr_design *d, int input, real *speed)
+static inline real restart_joint(mfr_state *state, const struct mfr_design *d, int input,
+                                 real *speed)
 {
     struct mfr_adaptation *joint = &state->adaptation[input];
     struct mfr_estimator *estimator = &joint->estimator;

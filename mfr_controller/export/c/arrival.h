@@ -5,9 +5,10 @@
 
 #include "numbers.h"
 
-static inline void start_arrival(struct mfr_arrival *arrival, const struct mfr_design *d, const real *x)
+static inline void start_arrival(struct mfr_arrival *arrival, const struct mfr_design *d,
+                                 const real *x)
 {
-    for (int i = 0; i < WATCHED; i++)
+    EACH (i, WATCHED)
         arrival->origin[i] = arrival->older[i] = arrival->newer[i] = x[WATCHED_STATE[i]];
     arrival->waiting = d->arrival.step_takes;
     arrival->due = 0;
@@ -21,14 +22,15 @@ static inline void expect_arrival(struct mfr_arrival *arrival, int steps)
     arrival->waiting = steps;
 }
 
-static inline void step_arrival(struct mfr_arrival *arrival, const struct mfr_design *d, const real *x)
+static inline void step_arrival(struct mfr_arrival *arrival, const struct mfr_design *d,
+                                const real *x)
 {
     if (arrival->waiting >= 0)
         arrival->waiting--;
     if (arrival->due-- > 0)
         return;
     arrival->due = d->arrival.every - 1;
-    for (int i = 0; i < WATCHED; i++) {
+    EACH (i, WATCHED) {
         arrival->older[i] = arrival->newer[i];
         arrival->newer[i] = x[WATCHED_STATE[i]];
     }
@@ -39,9 +41,9 @@ static inline int has_arrived(const struct mfr_arrival *arrival, const struct mf
 {
     real size = 0;
 
-    for (int i = 0; i < WATCHED; i++)
+    EACH (i, WATCHED)
         size = greater(size, ABS(goal[WATCHED_STATE[i]] - arrival->origin[i]));
-    for (int i = 0; i < WATCHED; i++) {
+    EACH (i, WATCHED) {
         const real end = goal[WATCHED_STATE[i]];
         const real band = greater(d->arrival.tolerance[i], d->arrival.share * size);
         const real before = greater(ABS(arrival->newer[i] - end), ABS(arrival->older[i] - end));

@@ -66,18 +66,20 @@ static inline void fit_quadratic(struct mfr_bare_state *bare, const real *ages, 
 /* Return whether the path would pass controller.x_min or x_max if no further reference came. */
 static inline int leaves_range(const struct mfr_path *path, const struct mfr_design *d, int period)
 {
-    const real dt = d->model.dt, waiting = lesser(SILENT_PERIODS * (real)period * dt, d->stream.longest);
+    const real dt = d->model.dt,
+               waiting = lesser(SILENT_PERIODS * (real)period * dt, d->stream.longest);
     real end[TRACKED];
 
     read_path(path, 0, waiting + d->model.delay + dt / 2, end);
-    for (int i = 0; i < TRACKED; i++)
+    EACH (i, TRACKED)
         if (end[i] < d->plan.x_min[WATCHED_STATE[i]] || end[i] > d->plan.x_max[WATCHED_STATE[i]])
             return 1;
     return 0;
 }
 
 /* Take a reference, and make the path. Return 0 if it is to be a setpoint instead. */
-static inline int extend_bare_stream(struct mfr_motion *motion, const struct mfr_design *d, const real *r)
+static inline int extend_bare_stream(struct mfr_motion *motion, const struct mfr_design *d,
+                                     const real *r)
 {
     struct mfr_bare_stream *stream = &motion->bare;
     const real before = (real)stream->cadence.gap;
@@ -93,7 +95,7 @@ static inline int extend_bare_stream(struct mfr_motion *motion, const struct mfr
     stream->count = count;
     for (int j = count - 1; j >= 0; j--)
         stream->ages[j] = j ? stream->ages[j - 1] + gap : 0;
-    for (int i = 0; i < TRACKED; i++) {
+    EACH (i, TRACKED) {
         struct mfr_bare_state *bare = &stream->states[i];
         if (old)
             judge_arrival(bare, old, r[i], gap * d->model.dt);

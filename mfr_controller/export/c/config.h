@@ -25,7 +25,8 @@ typedef float mfr_real;
 #define MFR_ROOM_STEPS 150 /* in a window of the law */
 #define MFR_ROOM_OBSERVER 150 /* steps in the observer's window */
 #define MFR_ROOM_KNOTS 16
-#define MFR_ROOM_TAPS 36
+#define MFR_ROOM_TAPS 36 /* for the loads, and for the observer */
+#define MFR_ROOM_MOVE_TAPS 12 /* for the transient */
 #define MFR_ROOM_DELAY 2 /* whole steps */
 #define MFR_ROOM_CHECKS 1 /* joints whose sensors are checked */
 #define MFR_ROOM_NOTES 11 /* of the load, for safety.stop: hold */

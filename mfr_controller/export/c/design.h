@@ -70,9 +70,9 @@ struct mfr_sensors_design {
 };
 
 struct mfr_safety_design {
-    int most_missed, longest_bridge;        /* samples in a row, and between two */
-    int most_saturated, most_free;          /* both zero without safety.saturation_time */
-    int patience;                           /* until a reference is overdue, or -1 for ever */
+    int most_missed, longest_bridge;          /* samples in a row, and between two */
+    int most_saturated, most_free;            /* both zero without safety.saturation_time */
+    int patience;                             /* until a reference is overdue, or -1 for ever */
     int holds, doubted, note_every, old_note; /* of last_load.h */
 };
 
@@ -82,9 +82,9 @@ struct mfr_law_design {
     mfr_real load_input[MFR_INPUTS][MFR_STATES], load_offset[MFR_ROOM_Z][MFR_STATES];
     /* p = x + ahead x + the sum of in_flight[j] inputs[j] */
     mfr_real ahead[MFR_ROOM_Z][MFR_STATES], in_flight[MFR_ROOM_DELAY + 1][MFR_ROOM_Z][MFR_INPUTS];
+    mfr_real moves[MFR_ROOM_MOVE_TAPS][MFR_INPUTS][MFR_ROOM_Z];
+    mfr_real clips[MFR_ROOM_MOVE_TAPS][MFR_INPUTS][MFR_INPUTS];
     mfr_real loads[MFR_ROOM_TAPS][MFR_INPUTS][MFR_STATES];
-    mfr_real moves[MFR_ROOM_TAPS][MFR_INPUTS][MFR_ROOM_Z];
-    mfr_real clips[MFR_ROOM_TAPS][MFR_INPUTS][MFR_INPUTS];
 };
 
 struct mfr_observer_design {
@@ -93,7 +93,8 @@ struct mfr_observer_design {
     /* Where the guess settles under a constant reading and input, and the sum of the taps. */
     mfr_real settled_by_reading[MFR_ROOM_GUESS][MFR_MEASURED];
     mfr_real settled_by_input[MFR_ROOM_GUESS][MFR_INPUTS], total[MFR_ROOM_HIDDEN][MFR_MEASURED];
-    mfr_real surprises[MFR_SOME((MFR_ROOM_OBSERVER > 0) * MFR_ROOM_TAPS)][MFR_ROOM_HIDDEN][MFR_MEASURED];
+    mfr_real surprises[MFR_SOME((MFR_ROOM_OBSERVER > 0) * MFR_ROOM_TAPS)][MFR_ROOM_HIDDEN]
+                      [MFR_MEASURED];
 };
 
 struct mfr_friction_design {
@@ -153,9 +154,10 @@ struct mfr_stream_design {
 
 struct mfr_joint_design {
     mfr_real dt;
-    mfr_real damping, gain;     /* dv/dt = -damping v + gain u */
-    mfr_real decay, push, lead; /* a step gives v = decay v + push u, and moves q + lead v by dt v */
-    mfr_real speed[2];          /* the limit backwards, and forwards */
+    mfr_real damping, gain; /* dv/dt = -damping v + gain u */
+    mfr_real decay, push,
+        lead;          /* a step gives v = decay v + push u, and moves q + lead v by dt v */
+    mfr_real speed[2]; /* the limit backwards, and forwards */
     mfr_real acceleration;
 };
 
@@ -195,9 +197,9 @@ struct mfr_design {
     struct mfr_standstill_design standstill;
     struct mfr_friction_design friction[MFR_INPUTS];
     struct mfr_adapted_design adapted[MFR_INPUTS];
+    struct mfr_law_design law;
     struct mfr_steady_design steady;
     struct mfr_stream_design stream;
-    struct mfr_law_design law;
     struct mfr_observer_design observer;
     struct mfr_plan_design plan;
 };

@@ -8,25 +8,25 @@
  * weighted over the past with a modulating function whose mean is zero, so that a constant load
  * drops out. That gives r = inertia * y, and sigma is what an error of the friction adds to it. */
 
-#define STAGES 4 /* of the modulating function */
-#define FIRST_SIGMA REAL(-3) /* a load may set in with the first step: this allows for it */
+#define STAGES 4                /* of the modulating function */
+#define FIRST_SIGMA REAL(-3)    /* a load may set in with the first step: this allows for it */
 #define FIT_TOLERANCE REAL(0.1) /* a fit must differ by this share, beyond its doubt, to overrule */
-#define MOST_DOUBT REAL(0.5) /* a fit with more only bounds the inertia */
-#define MOST_MISFIT REAL(0.35) /* a fit with more is ignored */
-#define SPOILT REAL(0.1) /* so is one with this much more than twice that of a fit that agreed */
+#define MOST_DOUBT REAL(0.5)    /* a fit with more only bounds the inertia */
+#define MOST_MISFIT REAL(0.35)  /* a fit with more is ignored */
+#define SPOILT REAL(0.1)  /* so is one with this much more than twice that of a fit that agreed */
 #define AGEING REAL(0.05) /* per window: how fast the trust in a fit, and a past unrest, fade */
-#define RIDGE REAL(0.05) /* favours the inertia where a spring would fit as well */
-#define DELAY_DOUBT REAL(1.5) /* the steps by which the model's delay may be wrong */
-#define LEAST_INTENDED REAL(0.05) /* the share of rr that the intended motion must account for */
+#define RIDGE REAL(0.05)  /* favours the inertia where a spring would fit as well */
+#define DELAY_DOUBT REAL(1.5)      /* the steps by which the model's delay may be wrong */
+#define LEAST_INTENDED REAL(0.05)  /* the share of rr that the intended motion must account for */
 #define MOSTLY_INTENDED REAL(0.25) /* below this share, an oscillation may drown the move */
-#define RISING REAL(10) /* the leap of the intended acceleration's square that begins a move */
-#define UNREST REAL(1.5) /* the weight of what is unexplained between moves, in a fit's doubt */
+#define RISING REAL(10)     /* the leap of the intended acceleration's square that begins a move */
+#define UNREST REAL(1.5)    /* the weight of what is unexplained between moves, in a fit's doubt */
 #define LOAD_UNREST REAL(8) /* and in the load's */
 
 /* The modulating function is the third less the fourth of four equal lags in a row. */
 static inline real modulate(real *lags, real rate, real value)
 {
-    for (int i = 0; i < STAGES; i++)
+    EACH (i, STAGES)
         value = lags[i] += rate * (value - lags[i]);
     return lags[2] - lags[3];
 }
@@ -36,7 +36,7 @@ static inline void start_estimator(struct mfr_estimator *estimator, real force, 
 {
     CLEAR(*estimator);
     estimator->inertia = estimator->scale = estimator->aim = inertia;
-    for (int i = 0; i < STAGES; i++) {
+    EACH (i, STAGES) {
         estimator->r[i] = force;
         estimator->sigma[i] = FIRST_SIGMA;
     }
@@ -59,7 +59,8 @@ static inline void adopt_estimate(struct mfr_estimator *estimator, real inertia,
 }
 
 /* Note the load. A joint that backs away from an obstacle loses it, and so looks heavy. */
-static inline void begin_fit(struct mfr_estimator *estimator, const struct mfr_estimator_design *design, real intended)
+static inline void begin_fit(struct mfr_estimator *estimator,
+                             const struct mfr_estimator_design *design, real intended)
 {
     const real load = estimator->load = recent_force(estimator);
 
@@ -78,7 +79,8 @@ static inline void begin_fit(struct mfr_estimator *estimator, const struct mfr_e
  *
  * `misfit` is what the fit leaves of r, over what it explains. A load or a wall leaves much.
  * Friction and gravity need not, so `bias` is the most that they can have added. */
-static inline void weigh_fit(struct mfr_estimator *e, const struct mfr_estimator_design *design, real r)
+static inline void weigh_fit(struct mfr_estimator *e, const struct mfr_estimator_design *design,
+                             real r)
 {
     const real yy = e->yy, yr = e->yr, rr = e->rr;
 
@@ -119,9 +121,9 @@ static inline void weigh_fit(struct mfr_estimator *e, const struct mfr_estimator
 
 /* Take one step's signals. `side` is the limit of the last command, and `sets_off` says that a
  * planned move begins from rest. Other moves are told from the intended acceleration. */
-static inline void update_estimator(struct mfr_estimator *e, const struct mfr_estimator_design *design,
-                             real acceleration, real force, real speed, real intended, int side,
-                             int sets_off)
+static inline void update_estimator(struct mfr_estimator *e,
+                                    const struct mfr_estimator_design *design, real acceleration,
+                                    real force, real speed, real intended, int side, int sets_off)
 {
     const real rate = design->lag_rate, forgetting = design->forgetting;
     const real y = modulate(e->y, rate, acceleration), r = modulate(e->r, rate, force);
@@ -165,8 +167,7 @@ static inline void update_estimator(struct mfr_estimator *e, const struct mfr_es
     }
 
     const int moving = intended_part > MOSTLY_INTENDED * e->rr + TINY;
-    real found =
-        watch_ringing(&e->ringing, design, y, r, noise, e->inertia, moving);
+    real found = watch_ringing(&e->ringing, design, y, r, noise, e->inertia, moving);
     if (found > 0) {
         e->inertia = e->aim = found;
         e->doubt = MOST_DOUBT;

@@ -13,7 +13,7 @@ static inline void note_recent(mfr_state *state, const struct mfr_design *d, con
     struct mfr_gaps *gaps = &state->gaps;
     const struct mfr_past *now = &state->law.past;
 
-    for (int i = 0; i < STATES; i++)
+    EACH (i, STATES)
         gaps->loads[gaps->at][i] =
             OWN_PAST ? now->x[i] - gaps->past.x[i] - gaps->past.change[i] : w[i];
     if (OWN_PAST) {
@@ -32,7 +32,7 @@ static inline void predict_sample(const mfr_state *state, const struct mfr_desig
     const struct mfr_past *past = OWN_PAST ? &gaps->past : &state->law.past;
     const int recent = LENGTH(gaps->loads), known = gaps->steps - DELAY(d) - 2;
 
-    for (int i = 0; i < MEASURED; i++) {
+    EACH (i, MEASURED) {
         const int j = MEASURED_STATE[i];
         real load = 0;
         for (int age = 1; age <= known; age++)

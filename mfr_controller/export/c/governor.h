@@ -19,7 +19,7 @@ static inline void fill_way(real (*rows)[ROW], const struct mfr_design *d, const
     real end[SIZE + INPUTS], away[SIZE];
 
     find_rest(d, reference, end, end + SIZE);
-    for (int i = 0; i < SIZE; i++)
+    EACH (i, SIZE)
         away[i] = z[i] - end[i];
     for (int j = 0; j <= last; j++)
         clear(rows[j], ROW);
@@ -36,8 +36,9 @@ static inline void fill_way(real (*rows)[ROW], const struct mfr_design *d, const
 }
 
 /* Plan from z with inputs from `low` to `high`. A move that is replaced lends its rows. */
-static inline void start_governor(struct mfr_governor *plan, const struct mfr_design *d, const real *z,
-                                  const real *goal, const real *low, const real *high, int replaces)
+static inline void start_governor(struct mfr_governor *plan, const struct mfr_design *d,
+                                  const real *z, const real *goal, const real *low,
+                                  const real *high, int replaces)
 {
     const int rows = d->outline.way_steps + 1;
     real end[SIZE], input[INPUTS];
@@ -52,16 +53,16 @@ static inline void start_governor(struct mfr_governor *plan, const struct mfr_de
     const real *rest = plan->rows[(plan->first + rows - 1) % rows];
     fill_way(plan->response, d, rest, goal, rest);
 
-    for (int i = 0; i < SIZE; i++) {
+    EACH (i, SIZE) {
         plan->lower[i] = i < STATES ? d->plan.x_min[i] : -ENDLESS;
         plan->upper[i] = i < STATES ? d->plan.x_max[i] : ENDLESS;
     }
-    for (int i = 0; i < STATES; i++) {
+    EACH (i, STATES) {
         plan->lower[SIZE + INPUTS + i] = -d->plan.rate_max[i];
         plan->upper[SIZE + INPUTS + i] = d->plan.rate_max[i];
     }
     find_rest(d, goal, end, input);
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         /* A rest that needs more than the plan's share of the input gets half of what is left. */
         const real least = greater(lesser(input[i], rest[SIZE + i]), low[i]);
         const real most = lesser(greater(input[i], rest[SIZE + i]), high[i]);
@@ -70,7 +71,7 @@ static inline void start_governor(struct mfr_governor *plan, const struct mfr_de
     }
     clear(plan->least, ROW);
     for (int j = 0; j < rows; j++)
-        for (int i = 0; i < ROW; i++)
+        EACH (i, ROW)
             plan->least[i] = greater(plan->least[i], ROUND_OFF * ABS(plan->response[j][i]));
     plan->left = 1;
     plan->forced = FIRST_FORCED;
@@ -83,7 +84,7 @@ static inline void let_through(struct mfr_governor *plan, int rows)
 
     for (int j = 0; j < rows; j++) {
         const real *row = plan->rows[(plan->first + j) % rows], *response = plan->response[j];
-        for (int i = 0; i < ROW; i++) {
+        EACH (i, ROW) {
             /* Only the limit towards which the response pushes can stop it. */
             const real bound = response[i] > 0 ? plan->upper[i] : plan->lower[i];
             if (ABS(response[i]) > plan->least[i] && ABS(bound) < ENDLESS)
@@ -102,7 +103,7 @@ static inline void let_through(struct mfr_governor *plan, int rows)
         return;
     for (int j = 0; j < rows; j++) {
         real *row = plan->rows[(plan->first + j) % rows];
-        for (int i = 0; i < ROW; i++)
+        EACH (i, ROW)
             row[i] += fraction * plan->response[j][i];
     }
     plan->left -= fraction;
@@ -110,7 +111,8 @@ static inline void let_through(struct mfr_governor *plan, int rows)
 }
 
 /* Give the state and the input of the next step. Return 0 once the move has arrived. */
-static inline int step_governor(struct mfr_governor *plan, const struct mfr_design *d, real *z, real *u)
+static inline int step_governor(struct mfr_governor *plan, const struct mfr_design *d, real *z,
+                                real *u)
 {
     const int rows = d->outline.way_steps + 1;
     real *row = plan->rows[plan->first];

@@ -18,7 +18,7 @@ static inline void start_intended(mfr_state *state, const struct mfr_design *d, 
         real change[SIZE] = {0};
         copy(intended->coming[j], intended->z, STATES);
         add_change(d, change, intended->z, held);
-        for (int i = 0; i < SIZE; i++)
+        EACH (i, SIZE)
             intended->z[i] += change[i];
     }
     start_transient(&state->transients[MFR_HAS_INTENDED], intended->z);
@@ -30,12 +30,12 @@ static inline void step_intended(mfr_state *state, const struct mfr_design *d, c
 {
     struct mfr_intended *intended = &state->intended;
     struct mfr_transient *transient = &state->transients[MFR_HAS_INTENDED];
-    real sum[INPUTS], input[INPUTS], excess[INPUTS], change[SIZE];
+    real sum[INPUTS], input[INPUTS], excess[INPUTS];
 
     if (state->target.begins_plan)
-        abandon_transient(transient, d);
+        start_transient(transient, intended->z);
     step_transient(transient, d, &state->target, sum, input);
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         const real wanted = state->target.u[i] + input[i];
         intended->u[i] = clip(wanted, low[i], high[i]);
         excess[i] = intended->u[i] - wanted;
@@ -44,9 +44,7 @@ static inline void step_intended(mfr_state *state, const struct mfr_design *d, c
 
     for (int j = 1; j <= DELAY(d); j++)
         copy(intended->coming[j - 1], j < DELAY(d) ? intended->coming[j] : intended->z, STATES);
-    intend_next(transient, d, change);
-    for (int i = 0; i < SIZE; i++)
-        intended->z[i] = change[i] + transient->last[i];
+    intend_next(transient, d, intended->z);
 }
 
 #endif

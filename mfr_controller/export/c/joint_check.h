@@ -19,11 +19,11 @@ struct reading {
     int paired; /* whether v is measured */
 };
 
-#define STRIKES 3 /* so many bad samples in a row are no glitch */
+#define STRIKES 3                 /* so many bad samples in a row are no glitch */
 #define LONGEST_GLITCH REAL(2.25) /* steps */
-#define AVERAGED 32 /* samples over which noise is averaged */
-#define LEARNING 8 /* changes of position before its count and noise are trusted */
-#define NO_CHANGE REAL(1e-9) /* of the least disagreement */
+#define AVERAGED 32               /* samples over which noise is averaged */
+#define LEARNING 8                /* changes of position before its count and noise are trusted */
+#define NO_CHANGE REAL(1e-9)      /* of the least disagreement */
 
 /* Believe this sample, and forget the motion before it. What was learnt is kept. */
 static inline void start_joint(struct mfr_joint_check *joint, struct reading now)
@@ -36,14 +36,15 @@ static inline void start_joint(struct mfr_joint_check *joint, struct reading now
     joint->frozen = joint->chatter = joint->by_q = joint->by_v = joint->doubt = joint->worst = 0;
 }
 
-#define REACH_MARGIN 2 /* over the travel at the known speed */
+#define REACH_MARGIN 2           /* over the travel at the known speed */
 #define OUTWARD_SHARE REAL(0.25) /* of that reach, for a step to zero against the motion */
 #define SLACK_COUNTS 4
 #define SLACK_NOISES REAL(10) /* half as many for two readings that are exactly zero at once */
 
 /* Return how far the position can have moved, in the direction of `step`. */
-static inline real find_reach(const struct mfr_joint_check *joint, const struct mfr_thresholds *limits,
-                       struct reading now, real step, real gap)
+static inline real find_reach(const struct mfr_joint_check *joint,
+                              const struct mfr_thresholds *limits, struct reading now, real step,
+                              real gap)
 {
     const real time = joint->waited + gap, lag = lesser(joint->still, limits->lag);
     const real speed = greater(greater(ABS(now.v), ABS(joint->v)), ABS(joint->rate));
@@ -64,18 +65,22 @@ static inline real find_reach(const struct mfr_joint_check *joint, const struct 
         reach += pushed + greater(change, 0) * limits->lag;
     }
     const real noise = (now.blank && now.paired ? SLACK_NOISES / 2 : SLACK_NOISES) * joint->q_noise;
-    const real slack = joint->changes ? limits->least + SLACK_COUNTS * joint->count + noise : limits->coarsest;
+    const real slack =
+        joint->changes ? limits->least + SLACK_COUNTS * joint->count + noise : limits->coarsest;
     return lesser(reach, limits->top_speed * (time + lag)) + slack;
 }
 
 #define SPEED_NOISES 8 /* the most that noise makes of a velocity, over its mean */
-#define UNSHOWN 5 /* a burst implies so many times the travel that the position shows */
+#define UNSHOWN 5      /* a burst implies so many times the travel that the position shows */
 
-static inline real blur(const struct mfr_joint_check *joint) { return joint->count + 2 * joint->q_noise; }
+static inline real blur(const struct mfr_joint_check *joint)
+{
+    return joint->count + 2 * joint->q_noise;
+}
 
 /* Return whether the speed rose faster than the motor can, with no step to match. */
 static inline int is_burst(const struct mfr_joint_check *joint, const struct mfr_thresholds *limits,
-                    real step, real v, real gap)
+                           real step, real v, real gap)
 {
     const real time = joint->waited + gap;
     const real rise = ABS(v) - greater(ABS(joint->v), ABS(joint->rate));
@@ -88,10 +93,12 @@ static inline int is_burst(const struct mfr_joint_check *joint, const struct mfr
 #define RUNS_ON REAL(4) /* within this factor, a further step is like the first */
 
 /* Judge a sample whose step of position does not match its velocity. */
-static inline enum verdict judge_mismatch(struct mfr_joint_check *joint, const struct mfr_thresholds *limits,
-                               struct reading now, real step, real gap)
+static inline enum verdict judge_mismatch(struct mfr_joint_check *joint,
+                                          const struct mfr_thresholds *limits, struct reading now,
+                                          real step, real gap)
 {
-    const int lasting = joint->strikes >= STRIKES - 1 && joint->waited + gap > LONGEST_GLITCH * limits->dt;
+    const int lasting =
+        joint->strikes >= STRIKES - 1 && joint->waited + gap > LONGEST_GLITCH * limits->dt;
 
     if (ABS(step) > find_reach(joint, limits, now, step, gap)) {
         /* After a jump the position stays. If it runs on, the shaft is really moving. */
@@ -116,7 +123,7 @@ static inline enum verdict judge_mismatch(struct mfr_joint_check *joint, const s
 
 /* Take the count size and the noise from a change of position. */
 static inline void learn_sensor(struct mfr_joint_check *joint, const struct mfr_thresholds *limits,
-                         real step, real travel, real time)
+                                real step, real travel, real time)
 {
     if (ABS(step) < joint->count || !joint->changes)
         joint->count = lesser(ABS(step), limits->ceiling);
@@ -134,16 +141,17 @@ static inline void learn_sensor(struct mfr_joint_check *joint, const struct mfr_
 #define MOST_NOISE REAL(0.15)
 #define MOST_FLAWS REAL(0.75)
 #define MOST_FAINT REAL(0.3)
-#define RATIO REAL(2.5) /* by which the two sums of travel may differ */
-#define PEAK_MEMORIES 12 /* in which their peak is forgotten */
-#define CLEARING 3 /* agreement clears a doubt from a doubtful size over this */
-#define GONE 5 /* a disagreement has gone at its peak over this */
-#define FADED 3 /* and at its peak over this, it brings no fault */
-#define FORGIVING 4 /* a doubt fades so many times more slowly than it grows */
+#define RATIO REAL(2.5)         /* by which the two sums of travel may differ */
+#define PEAK_MEMORIES 12        /* in which their peak is forgotten */
+#define CLEARING 3              /* agreement clears a doubt from a doubtful size over this */
+#define GONE 5                  /* a disagreement has gone at its peak over this */
+#define FADED 3                 /* and at its peak over this, it brings no fault */
+#define FORGIVING 4             /* a doubt fades so many times more slowly than it grows */
 #define LEAST_DOUBT REAL(0.125) /* steps */
 
 /* Time how long the two sums of travel disagree. Agreement in real motion clears that. */
-static inline enum verdict compare_travel(struct mfr_joint_check *joint, const struct mfr_thresholds *limits, real time)
+static inline enum verdict compare_travel(struct mfr_joint_check *joint,
+                                          const struct mfr_thresholds *limits, real time)
 {
     const real by_q = joint->by_q, by_v = joint->by_v, size = greater(ABS(by_q), ABS(by_v));
     const real noise = joint->v_noise * limits->memory;
@@ -151,7 +159,8 @@ static inline enum verdict compare_travel(struct mfr_joint_check *joint, const s
     const real doubtful = limits->least + lesser(flaws, MOST_FLAWS * limits->ceiling);
     const int alike = size < RATIO * lesser(ABS(by_q), ABS(by_v));
     const int agree = alike && by_q * by_v > 0;
-    const real worst = joint->doubt > 0 ? joint->worst * (1 - time / (PEAK_MEMORIES * limits->memory + time)) : 0;
+    const real worst =
+        joint->doubt > 0 ? joint->worst * (1 - time / (PEAK_MEMORIES * limits->memory + time)) : 0;
 
     if (agree && size > doubtful / CLEARING && size > worst / 2) { /* near zero, any curves cross */
         joint->doubt = 0;
@@ -190,8 +199,9 @@ static inline enum verdict compare_travel(struct mfr_joint_check *joint, const s
 #define NO_TRAVEL REAL(0.25) /* of what the velocity implies */
 
 /* Judge a sample that comes `gap` seconds after the last one. */
-static inline enum verdict check_joint(struct mfr_joint_check *joint, const struct mfr_thresholds *limits,
-                                struct reading now, real gap)
+static inline enum verdict check_joint(struct mfr_joint_check *joint,
+                                       const struct mfr_thresholds *limits, struct reading now,
+                                       real gap)
 {
     const real v = now.v, step = now.q - joint->q, time = joint->waited + gap, last = joint->v;
     const real travel = (v + last) / 2 * time;

@@ -17,34 +17,67 @@ static inline struct stop shed_speed(const struct mfr_profile *profile, real rat
     return brake(&down, ABS(profile->first_velocity));
 }
 
-/* Return the duration of the move in continuous time. */
-static inline real time_profile(const struct mfr_profile *profile, const struct mfr_joint_design *joint,
-                         real rate, real shedding)
+/* What is left of a move that may first have to stop and come back. */
+struct onward {
+    real before, distance, velocity; /* `before` is the time of that stop */
+};
+
+static inline struct onward find_onward(const struct mfr_profile *profile,
+                                        const struct mfr_joint_design *joint, real shedding)
 {
-    real distance = profile->distance, velocity = profile->first_velocity, before = 0;
+    const real velocity = profile->first_velocity;
+    const struct onward whole = {0, profile->distance, velocity};
 
-    if (velocity != 0) {
-        struct stop stop =
-            shed_speed(profile, lesser(greater(shedding, rate), joint->acceleration));
-        if (stop.time < joint->dt) { /* any speed takes a step */
-            stop.time = joint->dt;
-            stop.distance = ABS(velocity) * joint->dt / 2;
-        }
-        const real left = velocity > 0 ? distance - stop.distance : distance + stop.distance;
-        if (left * velocity < 0) { /* it must stop and come back */
-            before = stop.time;
-            distance = left;
-            velocity = 0;
-        }
+    if (velocity == 0)
+        return whole;
+    struct stop stop = shed_speed(profile, lesser(shedding, joint->acceleration));
+    if (stop.time < joint->dt) { /* any speed takes a step */
+        stop.time = joint->dt;
+        stop.distance = ABS(velocity) * joint->dt / 2;
     }
-    if (distance == 0)
-        return before;
+    const struct onward back = {
+        stop.time, whole.distance - (velocity > 0 ? stop.distance : -stop.distance), 0};
+    return back.distance * velocity < 0 ? back : whole;
+}
 
-    const int forwards = distance > 0;
+/* Return the duration of the move in continuous time. */
+static inline real time_profile(const struct mfr_profile *profile,
+                                const struct mfr_joint_design *joint, const struct onward *onward,
+                                real rate)
+{
+    if (onward->distance == 0)
+        return onward->before;
+
+    const int forwards = onward->distance > 0;
     const real ahead = profile->drive[forwards], speed = joint->speed[forwards];
     const struct ramp up = {lesser(rate, ahead), ahead, profile->damping};
     const struct ramp down = {rate, profile->drive[!forwards], profile->help};
-    return before + time_to_rest(ABS(distance), lesser(ABS(velocity), speed), speed, &up, &down);
+    return onward->before + time_to_rest(ABS(onward->distance),
+                                         lesser(ABS(onward->velocity), speed), speed, &up, &down);
+}
+
+/* Return the acceleration with which an even move takes this time, if nothing else limits it. */
+static inline real even_rate(real distance, real velocity, real time)
+{
+    const real coasted = velocity * time, extra = 2 * distance - coasted;
+    return (ABS(extra) + SQRT(extra * extra + coasted * coasted)) / (time * time);
+}
+
+/* Return the shortest duration, or any that is under `stated`. A gentle move is cheaper to time. */
+static inline real time_fastest(const struct mfr_profile *profile,
+                                const struct mfr_joint_design *joint, real stated)
+{
+    const real gentle = lesser(profile->rate, lesser(profile->drive[0], profile->drive[1]));
+    struct onward onward = find_onward(profile, joint, gentle);
+    const real ample = 2 * even_rate(onward.distance, onward.velocity, stated - onward.before);
+
+    if (stated > onward.before && ample < gentle) {
+        const real time = time_profile(profile, joint, &onward, ample);
+        if (time < stated)
+            return time;
+    }
+    onward = find_onward(profile, joint, profile->shedding);
+    return time_profile(profile, joint, &onward, profile->rate);
 }
 
 static inline real faded_time(const struct mfr_joint_design *joint, real damping)
@@ -54,7 +87,7 @@ static inline real faded_time(const struct mfr_joint_design *joint, real damping
 
 /* The caller has set the profile's drive, damping and help. */
 static inline void start_profile(struct mfr_profile *profile, const struct mfr_joint_design *joint,
-                          real distance, real velocity)
+                                 real distance, real velocity, real stated)
 {
     profile->driving_time = faded_time(joint, profile->damping);
     profile->braking_time = faded_time(joint, profile->help);
@@ -67,67 +100,22 @@ static inline void start_profile(struct mfr_profile *profile, const struct mfr_j
     profile->tiny = LANDED * (ABS(distance) + ABS(velocity) * joint->dt) + NO_DISTANCE;
     profile->cruise = ENDLESS;
     profile->rate = profile->shedding = joint->acceleration;
-    profile->duration = time_profile(profile, joint, profile->rate, profile->shedding);
+    profile->duration = time_fastest(profile, joint, stated);
 }
 
-static inline int has_landed(const struct mfr_profile *profile, const struct mfr_joint_design *joint)
+static inline int has_landed(const struct mfr_profile *profile,
+                             const struct mfr_joint_design *joint)
 {
     return greater(ABS(profile->error), ABS(profile->velocity) * joint->dt) <= profile->tiny;
 }
 
-/* Take longer, by accelerating less. `shedding` is that of the move that is replaced: a joint that
- * must turn round brakes at least as hard as that move would have. */
-static inline void stretch_profile(struct mfr_profile *profile, const struct mfr_joint_design *joint,
-                            real duration, real shedding)
-{
-    const real distance = ABS(profile->distance), speed = ABS(profile->first_velocity);
-    real needed = 0; /* to stop evenly in the distance with a step in hand, if it can stop there */
-
-    if (duration <= profile->duration || has_landed(profile, joint))
-        return;
-    if (profile->distance * profile->first_velocity > 0) {
-        const real room = distance - speed * joint->dt;
-        if (room > 0 && shed_speed(profile, profile->shedding).distance <= room)
-            needed = speed * speed / (2 * room);
-        shedding = needed > 0 ? 0 : profile->shedding;
-        if (needed * duration >= speed || needed > profile->drive[profile->first_velocity < 0]) {
-            /* Braking evenly would arrive too soon, so slow down first and then cruise. */
-            profile->rate = profile->shedding = lesser(profile->shedding, 2 * needed);
-            const struct stop stop = shed_speed(profile, profile->rate);
-            profile->cruise = (distance - stop.distance) / greater(duration - stop.time, joint->dt);
-            return;
-        }
-    }
-
-    real high = 16 * (distance + speed * duration) / (duration * duration);
-    while (time_profile(profile, joint, high, shedding) > duration &&
-           0 < high && high < lesser(profile->rate, LARGEST))
-        high *= 16;
-    real low = needed > 0 ? needed : high * REAL(1e-9);
-    /* The first guess is right for an even move with no other limit. The search then bisects. */
-    const real time = greater(duration - joint->dt / 8, joint->dt / 4);
-    const real coasted = profile->first_velocity * time, extra = 2 * profile->distance - coasted;
-    real rate = (ABS(extra) + SQRT(extra * extra + coasted * coasted)) / (time * time);
-    for (int tries = 0; tries < 25; tries++) {
-        if (!(low < rate && rate < high))
-            rate = SQRT(low) * SQRT(high);
-        const real spare = duration - time_profile(profile, joint, rate, shedding);
-        if (spare < 0)
-            low = rate;
-        else
-            high = rate;
-        if (0 <= spare && spare < joint->dt / 4)
-            break;
-    }
-    profile->rate = lesser(high, profile->rate);
-    profile->shedding = lesser(greater(shedding, profile->rate), profile->shedding);
-}
-
 /* Return the most speed that one step may take off. */
-static inline real most_drop(const struct mfr_profile *profile, const struct mfr_joint_design *joint, real drive, real speed)
+static inline real most_drop(const struct mfr_profile *profile,
+                             const struct mfr_joint_design *joint, real drive, real speed)
 {
-    return lesser(profile->shedding * joint->dt,
-                  greater(drive * joint->dt, (drive + profile->help * speed) * profile->braking_time));
+    return lesser(
+        profile->shedding * joint->dt,
+        greater(drive * joint->dt, (drive + profile->help * speed) * profile->braking_time));
 }
 
 /* Move on by one step, and return the input of that step.
@@ -140,7 +128,8 @@ static inline real step_profile(struct mfr_profile *profile, const struct mfr_jo
     const int forwards = profile->error > 0;
     const real sign = forwards ? 1 : -1, velocity = sign * profile->velocity;
     const real ahead = profile->drive[forwards], behind = profile->drive[!forwards];
-    const real lowest = velocity - most_drop(profile, joint, behind, greater(velocity, 0)) * BRAKING_SLACK;
+    const real lowest =
+        velocity - most_drop(profile, joint, behind, greater(velocity, 0)) * BRAKING_SLACK;
     real total = ABS(profile->error) / joint->dt, drop = lesser(profile->rate, behind) * joint->dt;
 
     if (profile->help > 0 && profile->rate > behind && lowest > drop) {

@@ -15,7 +15,8 @@
 enum stop_reason { STOPPED_BY_GAP, STOPPED_BY_REQUEST, STOPPED_BY_FAULT };
 
 /* Note the present load, or return 0 if it is not believed. */
-static inline int take_note(const mfr_state *state, const struct mfr_design *d, struct mfr_note *note)
+static inline int take_note(const mfr_state *state, const struct mfr_design *d,
+                            struct mfr_note *note)
 {
     if (state->last_load.doubted || state->stalled)
         return 0;
@@ -47,7 +48,8 @@ static inline void keep_notes(mfr_state *state, const struct mfr_design *d)
     last->count++;
     while (last->count > 1) { /* only one old note is kept */
         const int next = (last->oldest + 1) % NOTES;
-        if (last->count < NOTES && last->clock - last->notes[next].taken <= (unsigned)d->safety.old_note)
+        if (last->count < NOTES &&
+            last->clock - last->notes[next].taken <= (unsigned)d->safety.old_note)
             break;
         last->oldest = next;
         last->count--;
@@ -102,7 +104,7 @@ static inline void set_safe_command(mfr_state *state, const struct mfr_design *d
 {
     real holding[INPUTS];
 
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         const struct mfr_learnt *learnt = &state->learnt[i];
         holding[i] = learnt->scale * state->last_load.held[i] + learnt->bias - d->model.offset[i];
     }
@@ -118,7 +120,7 @@ static inline void give_command(mfr_state *state, const struct mfr_design *d, co
 
     copy(last->held, u, INPUTS);
     limit_command(d, last->held);
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         struct mfr_learnt *learnt = &state->learnt[i];
         last->held[i] += d->model.offset[i];
         learnt->scale = learnt->inertia;
@@ -137,11 +139,12 @@ static inline void explain_command(mfr_state *state, const struct mfr_design *d,
 
     find_reference(d, x, reference);
     find_rest(d, reference, z, against);
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         struct mfr_learnt *learnt = &state->learnt[i];
         against[i] -= last->held[i];
         learnt->holding = -against[i];
-        learnt->bias -= (1 - learnt->scale) * d->adapted[i].damping * z[d->outline.wiring[i].velocity];
+        learnt->bias -=
+            (1 - learnt->scale) * d->adapted[i].damping * z[d->outline.wiring[i].velocity];
     }
     find_effect(d, against, last->kept.load);
     last->given = 0;

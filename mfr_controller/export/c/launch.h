@@ -10,8 +10,8 @@
 
 #define DISAGREEMENT REAL(6) /* the doubt of the fit, per share by which the two differ */
 #define FIRST_DISAGREEMENT REAL(1)
-#define FADING REAL(3) /* a disagreement fades as this power of the time */
-#define LEAST_CHANGE REAL(0.02) /* the inertia must be off by this share, beyond the doubt */
+#define FADING REAL(3)             /* a disagreement fades as this power of the time */
+#define LEAST_CHANGE REAL(0.02)    /* the inertia must be off by this share, beyond the doubt */
 #define SECONDED_CHANGE REAL(0.12) /* or by this share in both this fit and the estimator */
 #define MOST_LAUNCH_DOUBT REAL(0.6)
 #define REFINEMENT REAL(0.6) /* the share to which the doubt must shrink to replace a value */
@@ -23,14 +23,14 @@ static inline real share_apart(real one, real other)
 
 /* `speed` is the measured less the intended one, in units of the summed input. */
 static inline void start_launch(struct mfr_launch *launch, const struct mfr_estimator *estimator,
-                         const struct mfr_estimator_design *design, real speed, real holding)
+                                const struct mfr_estimator_design *design, real speed, real holding)
 {
     CLEAR(*launch);
     launch->running = 1;
     launch->load = estimator->load;
-    launch->load_doubt = design->friction_doubt + LOAD_UNREST * SQRT(estimator->unrest * design->forgetting) +
-                         2 * estimator->inertia * SQRT(estimator->noise * design->forgetting) +
-                         estimator->released;
+    launch->load_doubt =
+        design->friction_doubt + LOAD_UNREST * SQRT(estimator->unrest * design->forgetting) +
+        2 * estimator->inertia * SQRT(estimator->noise * design->forgetting) + estimator->released;
     launch->holding = holding;
     launch->y[0] = speed;
     launch->disagreement = FIRST_DISAGREEMENT;
@@ -38,8 +38,8 @@ static inline void start_launch(struct mfr_launch *launch, const struct mfr_esti
 }
 
 /* Return a value that is surely better than the plan's `inertia`, or else 0. */
-static inline real update_launch(struct mfr_launch *launch, real acceleration, real force, real inertia,
-                          real estimate)
+static inline real update_launch(struct mfr_launch *launch, real acceleration, real force,
+                                 real inertia, real estimate)
 {
     launch->y[2] += launch->y[1] += launch->y[0] += acceleration;
     launch->r[2] += launch->r[1] += launch->r[0] += force - launch->load;

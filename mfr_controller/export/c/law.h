@@ -31,7 +31,7 @@ static inline void start_law(mfr_state *state, const struct mfr_design *d, const
     copy(law->past.x, x, STATES);
     for (int j = 0; j < DELAY(d) + 2; j++)
         copy(law->past.inputs[j], held, INPUTS);
-    for (int i = 0; i < STATES; i++) {
+    EACH (i, STATES) {
         law->first_load[i] = load ? load[i] : 0;
         law->past.change[i] = -law->first_load[i]; /* so that the first w is that load */
         law->old_total[i] = law->new_total[i] = 0;
@@ -46,7 +46,7 @@ static inline void start_law(mfr_state *state, const struct mfr_design *d, const
     add_ahead(&law->past, d, p);
     start_transient(state->transients, p);
     ADD_PRODUCT(offset, d->law.load_offset, law->first_load);
-    for (int i = 0; i < SIZE; i++)
+    EACH (i, SIZE)
         state->transients->drift[i] = -offset[i];
 }
 
@@ -60,13 +60,13 @@ static inline void step_law(mfr_state *state, const struct mfr_design *d, const 
 
     step_transient(state->transients, d, target, wanted, intended);
     /* Differences come first, so that a large position costs no digits. */
-    for (int i = 0; i < STATES; i++) {
+    EACH (i, STATES) {
         w[i] = x[i] - law->past.x[i] - law->past.change[i];
         row[i] = w[i] - law->first_load[i];
         law->new_total[i] += row[i];
         law->past.x[i] = x[i];
     }
-    for (int i = 0; i < SIZE; i++)
+    EACH (i, SIZE)
         error[i] = (i < STATES ? x[i] : 0) - target->z[i];
     add_ahead(&law->past, d, error);
     law->first = 0;
@@ -80,7 +80,7 @@ static inline void step_law(mfr_state *state, const struct mfr_design *d, const 
     }
 
     ADD_PRODUCT(wanted, d->law.feedback, error);
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         wanted[i] += target->u[i] + law->first_input[i];
 }
 
@@ -90,7 +90,7 @@ static inline void apply_law(mfr_state *state, const struct mfr_design *d, const
 {
     real input[INPUTS];
 
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         input[i] = wanted[i] + excess[i];
     note_excess(state->transients, d, excess);
     extend_past(&state->law.past, d, input);

@@ -32,7 +32,10 @@ static inline uint64_t read_bytes(struct reader *reader, size_t count)
     return value;
 }
 
-static inline uint32_t read_word(struct reader *reader) { return (uint32_t)read_bytes(reader, WORD); }
+static inline uint32_t read_word(struct reader *reader)
+{
+    return (uint32_t)read_bytes(reader, WORD);
+}
 
 static inline uint32_t find_checksum(const unsigned char *bytes, size_t size)
 {
@@ -84,7 +87,8 @@ static inline int read_value(struct reader *reader, int is_real, unsigned char *
 
 /* Read one member's values into the first `size` bytes of a design. An array may be smaller than
  * its room. Return 0 or a code. After TOO_LARGE, the reader is at the next record. */
-static inline int read_record(struct reader *reader, const struct field *field, void *design, size_t size)
+static inline int read_record(struct reader *reader, const struct field *field, void *design,
+                              size_t size)
 {
     const size_t width = field->is_real ? sizeof(real) : WORD;
     size_t shape[RANK], count = 1;
@@ -99,9 +103,11 @@ static inline int read_record(struct reader *reader, const struct field *field, 
     }
     for (size_t i = 0; i < count; i++) {
         const size_t row = i / shape[2], table = row / shape[1];
-        const size_t place = (table * field->room[1] + row % shape[1]) * field->room[2] + i % shape[2];
+        const size_t place =
+            (table * field->room[1] + row % shape[1]) * field->room[2] + i % shape[2];
         const size_t offset = field->offset + place * width;
-        if (!read_value(reader, field->is_real, fits && offset < size ? (unsigned char *)design + offset : NULL))
+        if (!read_value(reader, field->is_real,
+                        fits && offset < size ? (unsigned char *)design + offset : NULL))
             return MFR_DESIGN_INVALID;
     }
     return fits ? 0 : MFR_DESIGN_TOO_LARGE;
@@ -130,14 +136,18 @@ static inline int read_records(struct reader reader, void *design, size_t size)
     return worst;
 }
 
-static inline int is_between(int value, int least, int most) { return least <= value && value <= most; }
+static inline int is_between(int value, int least, int most)
+{
+    return least <= value && value <= most;
+}
 
 static inline int kernel_fits(const struct mfr_kernel *kernel, enum rows kind, int room)
 {
     if (kernel->steps > room || kernel->knots > MFR_ROOM_KNOTS)
         return 0;
     const int knot_taps = (kernel->knots + 1) * (kind == LASTING ? 2 : 1);
-    return (kernel->knots ? 2 + knot_taps : kernel->steps) <= MFR_ROOM_TAPS;
+    const int taps = kernel->knots ? 2 + knot_taps : kernel->steps;
+    return kind == LASTING ? taps <= MFR_ROOM_TAPS : taps <= MFR_ROOM_MOVE_TAPS;
 }
 
 static inline int kernel_is_valid(const struct mfr_kernel *kernel)
@@ -154,20 +164,25 @@ static inline int outline_fits(const struct mfr_outline *o)
     return o->z_size <= SIZE && o->delay <= MFR_ROOM_DELAY && o->notes <= MFR_ROOM_NOTES &&
            o->way_steps <= MFR_ROOM_WAY && o->arrivals <= MFR_ROOM_ARRIVALS &&
            o->checked_joints <= MFR_ROOM_CHECKS && o->has_friction <= MFR_HAS_INTENDED &&
-           kernel_fits(&o->loads, LASTING, MFR_ROOM_STEPS) && kernel_fits(&o->moves, PASSING, MFR_ROOM_STEPS) &&
-           kernel_fits(&o->clips, PASSING, MFR_ROOM_STEPS) && kernel_fits(&o->surprises, LASTING, MFR_ROOM_OBSERVER);
+           kernel_fits(&o->loads, LASTING, MFR_ROOM_STEPS) &&
+           kernel_fits(&o->moves, PASSING, MFR_ROOM_STEPS) &&
+           kernel_fits(&o->clips, PASSING, MFR_ROOM_STEPS) &&
+           kernel_fits(&o->surprises, LASTING, MFR_ROOM_OBSERVER);
 }
 
 static inline int outline_is_valid(const struct mfr_outline *o)
 {
-    int valid = o->delay >= 0 && o->way_steps >= 0 && o->arrivals >= 0 && all_finite(o->safe_command, INPUTS);
+    int valid = o->delay >= 0 && o->way_steps >= 0 && o->arrivals >= 0 &&
+                all_finite(o->safe_command, INPUTS);
 
     for (int i = 0; i < INPUTS; i++) {
         const struct mfr_wiring *wiring = &o->wiring[i];
         valid &= o->u_min[i] <= o->safe_command[i] && o->safe_command[i] <= o->u_max[i] &&
                  is_between(wiring->position, o->plans_joints ? 0 : -1, STATES - 1) &&
-                 is_between(wiring->velocity, 0, STATES - 1) && is_between(wiring->rubbing, 0, STATES - 1) &&
-                 is_between(wiring->shaft, 0, STATES - 1) && is_between(wiring->banded, 0, STATES - 1);
+                 is_between(wiring->velocity, 0, STATES - 1) &&
+                 is_between(wiring->rubbing, 0, STATES - 1) &&
+                 is_between(wiring->shaft, 0, STATES - 1) &&
+                 is_between(wiring->banded, 0, STATES - 1);
     }
     for (int k = 0; k < LENGTH(o->checked); k++)
         valid &= is_between(o->checked[k][0], 0, MEASURED - 1) && o->checked[k][1] < MEASURED;

@@ -17,7 +17,7 @@
 static void forget_all(mfr_state *state)
 {
     clear_bytes(state, sizeof *state - MFR_HAS_LOADER * sizeof BUILT_IN);
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         state->learnt[i].inertia = state->learnt[i].scale = 1;
     set_safe_command(state, DESIGN(state));
 }
@@ -31,18 +31,9 @@ void mfr_init(mfr_state *state)
 int mfr_step(mfr_state *state, const mfr_real *x, const mfr_real *r, const mfr_real *derivatives,
              mfr_real *u)
 {
-    const struct mfr_design *d = DESIGN(state);
-
     state->notes = 0;
-    if (!state->fault) {
-        if (TRACKS && r)
-            take_reference(state, d, r, GIVEN > 0 ? derivatives : NULL);
-        if (all_finite(x, MEASURED))
-            take_sample(state, d, x);
-        else
-            miss_samples(state, d, 1);
-        await_reference(&state->references, 1);
-    }
+    if (!state->fault)
+        supervise(state, DESIGN(state), x, r, GIVEN > 0 ? derivatives : NULL);
     copy(u, state->command, INPUTS);
     if (state->fault)
         return state->fault;
@@ -51,8 +42,16 @@ int mfr_step(mfr_state *state, const mfr_real *x, const mfr_real *r, const mfr_r
 
 void mfr_miss_cycles(mfr_state *state, int cycles)
 {
-    if (cycles > 0 && !state->fault) {
-        miss_samples(state, DESIGN(state), cycles);
+    const struct mfr_design *d = DESIGN(state);
+    const real lost[MEASURED] = {REAL(NAN)};
+
+    if (cycles <= 0 || state->fault)
+        return;
+    if (cycles < d->safety.longest_bridge - state->missed) {
+        while (cycles-- && !state->fault)
+            supervise(state, d, lost, NULL, NULL);
+    } else { /* the next sample starts afresh, so no history is needed */
+        miss_samples(state, d, cycles);
         await_reference(&state->references, cycles);
     }
 }
@@ -84,11 +83,11 @@ int mfr_load(mfr_state *state, const void *design, size_t size)
     const int fault = state->fault;
     mfr_reset(state);
     const int held = is_held(state, d);
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         holding[i] = state->command[i] * d->model.scale[i];
     read_records(reader, OWN_DESIGN(state), sizeof *d);
     forget_all(state);
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         holding[i] /= d->model.scale[i];
     if (held && HOLDS(d))
         mfr_start_from(state, holding);
@@ -123,7 +122,7 @@ int mfr_get_load(const mfr_state *state, mfr_real *u)
     if (!state->running)
         return 0;
     find_holding(&state->law, d, u);
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         if (ADAPTS(d))
             u[i] = state->adaptation[i].scale * u[i] + state->adaptation[i].bias;
         u[i] -= d->model.offset[i];
@@ -131,30 +130,54 @@ int mfr_get_load(const mfr_state *state, mfr_real *u)
     return 1;
 }
 
-mfr_real mfr_get_period(const mfr_state *state) { return DESIGN(state)->model.dt; }
+mfr_real mfr_get_period(const mfr_state *state)
+{
+    return DESIGN(state)->model.dt;
+}
 
-mfr_real mfr_get_scale(const mfr_state *state, int input) { return DESIGN(state)->model.scale[input]; }
+mfr_real mfr_get_scale(const mfr_state *state, int input)
+{
+    return DESIGN(state)->model.scale[input];
+}
 
 const char *mfr_fault_text(int code)
 {
     switch (code) {
-    case MFR_OK: return "All is well.";
-    case MFR_NO_STATE: return "No valid state has come. Check the sensors.";
-    case MFR_NO_COMMAND: return "The law gave no finite command. Check the units of the readings.";
-    case MFR_OUT_OF_BOUNDS: return "A reading is outside safety.x_min and safety.x_max. Check the sign of the wiring.";
-    case MFR_SATURATED: return "The input was saturated for too long. Check for a blocked motor.";
-    case MFR_FROZEN: return "A position is frozen. Check the encoder and its cable.";
-    case MFR_JUMP: return "A position jumped. If its counter overflows, name it in model.wrap.";
-    case MFR_ZEROS: return "A position jumped to zero. Check whether the driver has restarted.";
-    case MFR_SPEED_SIGN: return "A velocity has the wrong sign. Correct the driver.";
-    case MFR_SPEED_SCALE: return "A velocity has the wrong size. Check its unit.";
-    case MFR_SPEED_ZERO: return "A velocity reads zero while its position moves. Have the driver fill it in.";
-    case MFR_TOO_FAST: return "A reading changed faster than safety.rate_max. Check the sensor.";
-    case MFR_DESIGN_DAMAGED: return "The design is damaged. Send the whole file again.";
-    case MFR_DESIGN_TOO_NEW: return "The design is newer than this program. Export and build again.";
-    case MFR_DESIGN_OTHER_SHAPE: return "The design has another precision, dimension or feature. Build its own export.";
-    case MFR_DESIGN_TOO_LARGE: return "The design needs more room. Export with a larger --max-window, and build again.";
-    case MFR_DESIGN_INVALID: return "The design holds an impossible value. Export it again.";
-    default: return "The code is not known.";
+    case MFR_OK:
+        return "All is well.";
+    case MFR_NO_STATE:
+        return "No valid state has come. Check the sensors.";
+    case MFR_NO_COMMAND:
+        return "The law gave no finite command. Check the units of the readings.";
+    case MFR_OUT_OF_BOUNDS:
+        return "A reading is outside safety.x_min and safety.x_max. Check the sign of the wiring.";
+    case MFR_SATURATED:
+        return "The input was saturated for too long. Check for a blocked motor.";
+    case MFR_FROZEN:
+        return "A position is frozen. Check the encoder and its cable.";
+    case MFR_JUMP:
+        return "A position jumped. If its counter overflows, name it in model.wrap.";
+    case MFR_ZEROS:
+        return "A position jumped to zero. Check whether the driver has restarted.";
+    case MFR_SPEED_SIGN:
+        return "A velocity has the wrong sign. Correct the driver.";
+    case MFR_SPEED_SCALE:
+        return "A velocity has the wrong size. Check its unit.";
+    case MFR_SPEED_ZERO:
+        return "A velocity reads zero while its position moves. Have the driver fill it in.";
+    case MFR_TOO_FAST:
+        return "A reading changed faster than safety.rate_max. Check the sensor.";
+    case MFR_DESIGN_DAMAGED:
+        return "The design is damaged. Send the whole file again.";
+    case MFR_DESIGN_TOO_NEW:
+        return "The design is newer than this program. Export and build again.";
+    case MFR_DESIGN_OTHER_SHAPE:
+        return "The design has another precision, dimension or feature. Build its own export.";
+    case MFR_DESIGN_TOO_LARGE:
+        return "The design needs more room. Export with a larger --max-window, and build again.";
+    case MFR_DESIGN_INVALID:
+        return "The design holds an impossible value. Export it again.";
+    default:
+        return "The code is not known.";
     }
 }

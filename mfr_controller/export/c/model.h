@@ -47,7 +47,7 @@ static inline int limit_command(const struct mfr_design *d, real *u)
     const real *low = d->outline.u_min, *high = d->outline.u_max;
     int clipped = 0;
 
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         if (u[i] < low[i] || u[i] > high[i]) {
             u[i] = u[i] < low[i] ? low[i] : high[i];
             clipped = 1;

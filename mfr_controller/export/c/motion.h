@@ -41,7 +41,8 @@ static inline void start_motion(mfr_state *state, const struct mfr_design *d, co
 }
 
 /* Follow a reference that the plant can hold. `derivatives` may be NULL. */
-static inline void aim(mfr_state *state, const struct mfr_design *d, const real *r, const real *derivatives)
+static inline void aim(mfr_state *state, const struct mfr_design *d, const real *r,
+                       const real *derivatives)
 {
     struct mfr_motion *motion = &state->motion;
     int moves = 0;
@@ -70,6 +71,7 @@ static inline void advance_motion(mfr_state *state, const struct mfr_design *d, 
     struct mfr_target *target = &state->target;
 
     target->fresh = target->moving = 1;
+    target->follows = 0;
     if (motion->following) {
         if (motion->path.age <= motion->path.lasts) {
             follow_path(&motion->path, d, target);
@@ -83,8 +85,10 @@ static inline void advance_motion(mfr_state *state, const struct mfr_design *d, 
         target->begins_plan = 1;
     }
     motion->unjudged = 0;
-    if (motion->planned && step_plan(state, d))
+    if (motion->planned && step_plan(state, d)) {
+        target->follows = PLANS_JOINTS(d) && !target->begins_plan;
         return;
+    }
     find_rest(d, motion->goal, target->z, target->u);
     target->moving = motion->active = motion->planned = 0;
 }

@@ -7,7 +7,7 @@
 #include "mfr.h"
 
 #if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
-#error "Compile this file without -ffast-math or -Ofast, which would remove its checks for NaN. Adding -fno-fast-math after them is enough."
+#error "Compile without -ffast-math or -Ofast, which remove checks for NaN: add -fno-fast-math."
 #endif
 
 typedef mfr_real real;
@@ -45,16 +45,19 @@ static const int WATCHED_STATE[WATCHED] = MFR_WATCHED_STATES;
 #define MATH(function) function##f
 #endif
 #define ABS MATH(fabs)
-#define SQRT MATH(sqrt)
-#define LARGEST REAL(MFR_IS_DOUBLE ? 1e100 : 1e15) /* beyond this a number counts as not finite */
+#define SQRT(value) MATH(sqrt)(ABS(value))          /* which spares the check for errno */
+#define LARGEST REAL(MFR_IS_DOUBLE ? 1e100 : 1e15)  /* beyond this a number counts as not finite */
 #define ROUND_OFF REAL(MFR_IS_DOUBLE ? 1e-9 : 1e-6) /* a relative difference that means nothing */
 
-/* A loop over a dimension is fast only where the compiler knows the dimension. */
-#ifdef __GNUC__
+/* A loop over a dimension is fast only where the compiler knows the dimension, and unrolls it. */
+#if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
 #define UNROLLED static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 4")
 #else
 #define UNROLLED static inline
+#define UNROLL
 #endif
+#define EACH(i, count) UNROLL for (int i = 0; i < (count); i++)
 
 #define LENGTH(array) ((int)(sizeof(array) / sizeof((array)[0])))
 #define CLEAR(object) clear_bytes(&(object), sizeof(object))
@@ -64,9 +67,9 @@ static const int WATCHED_STATE[WATCHED] = MFR_WATCHED_STATES;
 
 UNROLLED void add_product(real *sum, const real *matrix, const real *vector, int rows, int columns)
 {
-    for (int i = 0; i < rows; i++) {
+    EACH (i, rows) {
         real total = sum[i];
-        for (int j = 0; j < columns; j++)
+        EACH (j, columns)
             total += matrix[i * columns + j] * vector[j];
         sum[i] = total;
     }
@@ -74,13 +77,13 @@ UNROLLED void add_product(real *sum, const real *matrix, const real *vector, int
 
 UNROLLED void copy(real *to, const real *from, int count)
 {
-    for (int i = 0; i < count; i++)
+    EACH (i, count)
         to[i] = from[i];
 }
 
 UNROLLED void clear(real *vector, int count)
 {
-    for (int i = 0; i < count; i++)
+    EACH (i, count)
         vector[i] = 0;
 }
 
@@ -98,7 +101,7 @@ static inline void copy_bytes(void *to, const void *from, size_t count)
 
 static inline int all_finite(const real *vector, int count)
 {
-    for (int i = 0; i < count; i++)
+    EACH (i, count)
         if (!(ABS(vector[i]) < LARGEST))
             return 0;
     return 1;
@@ -106,21 +109,33 @@ static inline int all_finite(const real *vector, int count)
 
 static inline int equal(const real *a, const real *b, int count)
 {
-    for (int i = 0; i < count; i++)
+    EACH (i, count)
         if (a[i] != b[i])
             return 0;
     return 1;
 }
 
-static inline real lesser(real a, real b) { return b < a ? b : a; }
-static inline real greater(real a, real b) { return b > a ? b : a; }
-static inline real clip(real value, real low, real high) { return lesser(greater(value, low), high); }
-static inline real sign_of(real value) { return (real)((value > 0) - (value < 0)); }
+static inline real lesser(real a, real b)
+{
+    return b < a ? b : a;
+}
+static inline real greater(real a, real b)
+{
+    return b > a ? b : a;
+}
+static inline real clip(real value, real low, real high)
+{
+    return lesser(greater(value, low), high);
+}
+static inline real sign_of(real value)
+{
+    return (real)((value > 0) - (value < 0));
+}
 
 static inline real peak(const real *vector, int count)
 {
     real most = 0;
-    for (int i = 0; i < count; i++)
+    EACH (i, count)
         most = greater(most, ABS(vector[i]));
     return most;
 }

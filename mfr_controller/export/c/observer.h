@@ -13,7 +13,7 @@
 static inline void start_observer(struct mfr_observer *observer, const real *x)
 {
     clear(observer->guess, GUESSED);
-    for (int i = 0; i < HIDDEN; i++)
+    EACH (i, HIDDEN)
         observer->guess[HIDDEN_STATE[i]] = x[HIDDEN_STATE[i]];
     clear(observer->first_surprise, MEASURED);
     clear(observer->first_correction, HIDDEN);
@@ -27,10 +27,10 @@ static inline void assume_rest(struct mfr_observer *observer, const struct mfr_d
     clear(observer->guess, GUESSED);
     ADD_PRODUCT(observer->guess, d->observer.settled_by_reading, y);
     ADD_PRODUCT(observer->guess, d->observer.settled_by_input, held);
-    for (int i = 0; i < MEASURED; i++)
+    EACH (i, MEASURED)
         observer->first_surprise[i] = -observer->guess[MEASURED_STATE[i]];
     ADD_PRODUCT(observer->first_correction, d->observer.total, observer->first_surprise);
-    for (int i = 0; i < HIDDEN; i++)
+    EACH (i, HIDDEN)
         x[HIDDEN_STATE[i]] = observer->guess[HIDDEN_STATE[i]] + observer->first_correction[i];
 }
 
@@ -41,7 +41,7 @@ static inline void observe(struct mfr_observer *observer, const struct mfr_desig
     real whole[GUESSED], change[GUESSED] = {0}, surprise[MEASURED], correction[HIDDEN];
 
     copy(whole, observer->guess, GUESSED);
-    for (int i = 0; i < MEASURED; i++) {
+    EACH (i, MEASURED) {
         surprise[i] = -whole[MEASURED_STATE[i]];
         whole[MEASURED_STATE[i]] += past->x[MEASURED_STATE[i]];
     }
@@ -50,17 +50,17 @@ static inline void observe(struct mfr_observer *observer, const struct mfr_desig
     if (SIZE > STATES)
         ADD_PRODUCT(change, d->observer.older_input, past->inputs[DELAY(d) + 1]);
     ADD_PRODUCT(change, d->observer.gain, surprise);
-    for (int i = 0; i < MEASURED; i++) {
+    EACH (i, MEASURED) {
         change[MEASURED_STATE[i]] -= y[i] - past->x[MEASURED_STATE[i]];
         surprise[i] -= observer->first_surprise[i];
     }
-    for (int i = 0; i < GUESSED; i++)
+    EACH (i, GUESSED)
         observer->guess[i] += change[i];
 
     copy(correction, observer->first_correction, HIDDEN);
     sum_window(WINDOW(observer->surprises), LASTING, &d->outline.surprises, d->observer.surprises,
                surprise, correction);
-    for (int i = 0; i < HIDDEN; i++)
+    EACH (i, HIDDEN)
         x[HIDDEN_STATE[i]] = observer->guess[HIDDEN_STATE[i]] + correction[i];
 }
 

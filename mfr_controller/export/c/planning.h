@@ -17,13 +17,13 @@ static inline int is_harmless(const mfr_state *state, const struct mfr_design *d
     const struct mfr_safe_steps *safe = &d->plan.usual;
     real heavier[TRACKED], total = 0;
 
-    for (int i = 0; i < TRACKED; i++) {
+    EACH (i, TRACKED) {
         const int input = ADAPTS(d) ? d->outline.driven_by[i] : -1;
         heavier[i] = input < 0 ? 1 : greater(heaviness(&state->adaptation[input]), 1);
         if (heavier[i] > HEAVY)
             safe = &d->plan.heavy;
     }
-    for (int i = 0; i < TRACKED; i++) {
+    EACH (i, TRACKED) {
         const real share = heavier[i] * ABS(step[i]) / (step[i] > 0 ? safe->up[i] : safe->down[i]);
         total = safe->independent ? greater(total, share) : total + share;
     }
@@ -38,7 +38,7 @@ static inline int needs_plan(mfr_state *state, const struct mfr_design *d, const
 
     motion->must_plan = 0;
     for (int from_left = motion->has_left; !must && from_left >= 0; from_left--) {
-        for (int i = 0; i < TRACKED; i++)
+        EACH (i, TRACKED)
             motion->step[i] = motion->goal[i] - (from_left ? motion->left[i] : x[WATCHED_STATE[i]]);
         motion->is_bare = is_harmless(state, d, motion->step);
         if (motion->is_bare)
@@ -52,23 +52,24 @@ static inline void begin_move(mfr_state *state, const struct mfr_design *d, cons
 {
     struct mfr_motion *motion = &state->motion;
     struct mfr_transient *transient = state->transients;
-    real z[SIZE], end[SIZE], input[INPUTS], taken[INPUTS], low[INPUTS], high[INPUTS], inertia[INPUTS];
+    real z[SIZE], end[SIZE], input[INPUTS], taken[INPUTS], low[INPUTS], high[INPUTS],
+        inertia[INPUTS];
 
     copy(z, REPLANS(d) ? state->intended.z : transient->last, SIZE);
     if (!state->law.first) {
-        abandon_transient(transient, d);
-        for (int i = 0; i < SIZE; i++)
-            z[i] = transient->last[i] + transient->drift[i];
+        intend_next(transient, d, z);
+        start_transient(transient, z);
     }
     find_rest(d, motion->goal, end, input);
     find_holding(&state->law, d, taken);
     find_room(state, d, x, end, taken, low, high);
     if (PLANS_JOINTS(d)) {
-        for (int i = 0; i < INPUTS; i++)
+        EACH (i, INPUTS)
             inertia[i] = ADAPTS(d) ? heaviness(&state->adaptation[i]) : 1;
         if (!motion->resumes)
             state->plan.joints.spent = 0;
-        motion->planned = start_joint_plan(&state->plan.joints, d, z, end, low, high, inertia, motion->planned);
+        motion->planned =
+            start_joint_plan(&state->plan.joints, d, z, end, low, high, inertia, motion->planned);
     } else if (GOVERNS(d)) {
         start_governor(&state->plan.governor, d, z, motion->goal, low, high, motion->planned);
         motion->planned = 1;
@@ -90,7 +91,7 @@ static inline int is_outgrown(const mfr_state *state, const struct mfr_design *d
     const struct mfr_motion *motion = &state->motion;
     int found = 0;
 
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         found |= state->adaptation[i].found > 0;
     return found && (motion->planned || (motion->is_bare && !is_harmless(state, d, motion->step)));
 }
@@ -102,7 +103,7 @@ static inline void plan_again(mfr_state *state, const struct mfr_design *d, real
     struct mfr_motion *motion = &state->motion;
     real held[INPUTS], against[INPUTS], moving[INPUTS], load[STATES];
 
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         real speed;
         held[i] = restart_joint(state, d, i, &speed);
         against[i] = -state->adaptation[i].holding;

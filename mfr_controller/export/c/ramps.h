@@ -41,7 +41,8 @@ static inline struct stop brake(const struct ramp *down, real velocity)
     /* Below the speed `low`, the drive and the damping give less than the rate. */
     const real low = lesser(velocity, (down->rate - down->drive) / down->damping);
     const real x = down->damping * low / down->drive, even = (velocity - low) / down->rate;
-    const real bend = x > SHORT_FADE ? (x - MATH(log1p)(x)) / (x * x) : REAL(0.5) - x / 3 + x * x / 4;
+    const real bend =
+        x > SHORT_FADE ? (x - MATH(log1p)(x)) / (x * x) : REAL(0.5) - x / 3 + x * x / 4;
     stop.time = even + low / down->drive * (1 - x * bend);
     stop.distance = even * (velocity + low) / 2 + low * low / down->drive * bend;
     return stop;
@@ -65,8 +66,8 @@ static inline struct progress progress_after(const struct ramp *up, real velocit
         /* From here on the acceleration fades. */
         const real rest = time - even, first = up->drive - up->damping * now.velocity;
         const real fade = up->damping * rest, faded = -MATH(expm1)(-fade);
-        const real bend =
-            fade > SHORT_FADE ? (fade - faded) / (fade * fade) : REAL(0.5) - fade / 6 + fade * fade / 24;
+        const real bend = fade > SHORT_FADE ? (fade - faded) / (fade * fade)
+                                            : REAL(0.5) - fade / 6 + fade * fade / 24;
         now.distance += (now.velocity + first * bend * rest) * rest;
         now.velocity += first * faded / up->damping;
         now.acceleration = first * (1 - faded);
@@ -88,7 +89,7 @@ static inline real time_to_speed(const struct ramp *up, real velocity, real spee
 
 /* Return the time to come to rest at the distance, under a limit on the speed. */
 static inline real time_to_rest(real distance, real velocity, real speed, const struct ramp *up,
-                         const struct ramp *down)
+                                const struct ramp *down)
 {
     if (up->rate == ENDLESS)
         return distance / speed;
@@ -101,10 +102,12 @@ static inline real time_to_rest(real distance, real velocity, real speed, const 
             return time + cruise / speed + stop.time;
     }
 
-    /* Newton's method finds when to start braking. The first guess is right without damping. */
+    /* Newton's method finds when to start braking. The first guess is right for even ramps. */
     const real top = SQRT((2 * distance + velocity * velocity / up->rate) /
-                           (1 / up->rate + 1 / deceleration(down, 0)));
+                          (1 / up->rate + 1 / deceleration(down, 0)));
     time = greater(top - velocity, 0) / up->rate;
+    if (down->rate <= down->drive && velocity < top && time <= even_time(up, velocity))
+        return time + top / down->rate;
     for (int tries = 0; tries < NEWTON_TRIES; tries++) {
         const struct progress now = progress_after(up, velocity, time);
         stop = brake(down, now.velocity);

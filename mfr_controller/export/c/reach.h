@@ -26,7 +26,7 @@ static inline int is_within_reach(const struct mfr_design *d, const real *refere
         if (!(low - slack <= command && command <= high + slack))
             return 0;
     }
-    for (int i = 0; i < STATES; i++)
+    EACH (i, STATES)
         if (z[i] < d->plan.x_min[i] - tiny || z[i] > d->plan.x_max[i] + tiny)
             return 0;
     return 1;
@@ -38,24 +38,24 @@ static inline int reduce_speeds(const struct mfr_design *d, real *reference, con
 {
     real base[TRACKED], tried[TRACKED], low = 0, high = 1;
 
-    for (int i = 0; i < TRACKED; i++)
+    EACH (i, TRACKED)
         base[i] = d->steady.is_position[i] ? reference[i] : 0;
     if (!is_within_reach(d, base)) {
-        for (int i = 0; i < TRACKED; i++)
+        EACH (i, TRACKED)
             base[i] = d->steady.is_position[i] ? reference[i] : present[i];
         if (!is_within_reach(d, base))
             return 0;
     }
     for (int tries = 0; tries < MOST_HALVINGS && high - low > ROUND_OFF * high; tries++) {
         const real middle = (low + high) / 2;
-        for (int i = 0; i < TRACKED; i++)
+        EACH (i, TRACKED)
             tried[i] = base[i] + middle * (reference[i] - base[i]);
         if (is_within_reach(d, tried))
             low = middle;
         else
             high = middle;
     }
-    for (int i = 0; i < TRACKED; i++)
+    EACH (i, TRACKED)
         reference[i] = base[i] + low * (reference[i] - base[i]);
     move_to_nearest_rest(d, reference);
     return 1;
@@ -68,7 +68,7 @@ static inline int is_within_bounds(const struct mfr_design *d, const real *refer
 
     find_rest(d, reference, z, u);
     const real tiny = ROUND_OFF * peak(z, STATES);
-    for (int i = 0; i < MEASURED; i++) {
+    EACH (i, MEASURED) {
         const real value = z[MEASURED_STATE[i]];
         if (!(d->sensors.low[i] - tiny <= value && value <= d->sensors.high[i] + tiny))
             return 0;

@@ -72,7 +72,7 @@ static inline void come_to_rest(mfr_state *state, const struct mfr_design *d)
 
     state->references.patience = -1;
     state->references.judged = 0;
-    for (int i = 0; i < TRACKED; i++)
+    EACH (i, TRACKED)
         rest[i] = d->steady.is_position[i] ? state->motion.goal[i] : 0;
     if (equal(rest, state->motion.goal, TRACKED))
         return;

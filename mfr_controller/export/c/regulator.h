@@ -14,10 +14,10 @@ static inline void start_regulator(mfr_state *state, const struct mfr_design *d,
     const int rests = is_held(state, d);
     real x[STATES] = {0}, held[INPUTS];
 
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         held[i] = rests ? last->held[i] : d->outline.safe_command[i] + d->model.offset[i];
     ADD_PRODUCT(x, d->model.rest_near, y);
-    for (int i = 0; i < MEASURED; i++)
+    EACH (i, MEASURED)
         x[MEASURED_STATE[i]] = y[i];
     if (OBSERVES) {
         start_observer(&state->observer, x);
@@ -48,7 +48,7 @@ static inline int step_regulator(mfr_state *state, const struct mfr_design *d, c
     real x[STATES], w[STATES], wanted[INPUTS], asked[INPUTS], command[INPUTS], excess[INPUTS];
 
     copy(x, state->law.past.x, STATES);
-    for (int i = 0; i < MEASURED; i++)
+    EACH (i, MEASURED)
         x[MEASURED_STATE[i]] = y[i];
     if (OBSERVES && !state->law.first)
         observe(&state->observer, d, &state->law.past, y, x);
@@ -77,7 +77,7 @@ static inline int step_regulator(mfr_state *state, const struct mfr_design *d, c
         copy(state->command, command, INPUTS);
 
     /* The law learns of every change to its command, so that it does not wind up. */
-    for (int i = 0; i < INPUTS; i++)
+    EACH (i, INPUTS)
         excess[i] = state->command[i] - asked[i];
     if (ADAPTS(d))
         note_commands(state, d, state->command, excess);

@@ -6,19 +6,21 @@
 
 #define LIGHTEST REAL(0.1) /* the range of the inertia, over the model's */
 #define HEAVIEST REAL(10)
-#define TINY REAL(1e-30) /* keeps a quotient of two empty sums finite */
+#define TINY REAL(1e-30)      /* keeps a quotient of two empty sums finite */
 #define NOISE_MARGIN REAL(10) /* a signal's power must be this many times that of its noise */
 
 #define CHATTER_SWAPS REAL(2.5) /* changes from one limit to the other, in about half a window */
-#define CHATTER_FORGETTING 4 /* per window, of the sums; the swaps and the duty take twice as long */
+#define CHATTER_FORGETTING                                                                         \
+    4 /* per window, of the sums; the swaps and the duty take twice as long */
 #define CHATTER_CORRELATION REAL(0.75)
 #define CHATTER_RATIO REAL(2)
 #define CHATTER_DUTY REAL(0.7) /* the share of steps at a limit from which the gain is halved */
 
 /* A command that beats between its limits has a gain that is far too high. Return a much smaller
  * inertia, or else 0. `side` is the limit of the last command: -1, 0 or 1. */
-static inline real watch_chatter(struct mfr_chatter *watch, const struct mfr_estimator_design *design, real acceleration, real force, int side,
-                          real inertia)
+static inline real watch_chatter(struct mfr_chatter *watch,
+                                 const struct mfr_estimator_design *design, real acceleration,
+                                 real force, int side, real inertia)
 {
     const real forgetting = CHATTER_FORGETTING * design->per_window, keep = 1 - forgetting;
     const real aa = watch->aa = keep * watch->aa + acceleration * acceleration;
@@ -43,10 +45,11 @@ static inline real watch_chatter(struct mfr_chatter *watch, const struct mfr_est
 #define RINGING_RATIO REAL(1.5) /* an oscillation is suspect if it implies an inertia so far off */
 #define RINGING_CORRELATION REAL(0.6)
 #define RINGING_DRIFT REAL(1.3) /* within this factor, two implied values agree */
-#define RINGING_FORCE REAL(1.5) /* the RMS force, over the doubt about friction, of too high a gain */
-#define RINGING_LASTS REAL(0.5) /* the least share of its peak power, which halves in a window */
+#define RINGING_FORCE                                                                              \
+    REAL(1.5) /* the RMS force, over the doubt about friction, of too high a gain */
+#define RINGING_LASTS REAL(0.5)  /* the least share of its peak power, which halves in a window */
 #define LATE_FORGETTING REAL(10) /* per window, of the sums that show how it has ended */
-#define RINGING_GONE REAL(0.2) /* the share of its power at which an oscillation has ended */
+#define RINGING_GONE REAL(0.2)   /* the share of its power at which an oscillation has ended */
 #define RINGING_FORGETTING REAL(1.5) /* per window, of the other sums */
 
 /* A gain that has grown by this factor would have subdued the motion under a load. So an implied
@@ -67,7 +70,9 @@ static inline int has_died_away(const struct mfr_ringing *watch)
            watch->rr < RINGING_GONE * watch->rr_before;
 }
 
-static inline real continue_trial(struct mfr_ringing *watch, const struct mfr_estimator_design *design, real implied, real inertia)
+static inline real continue_trial(struct mfr_ringing *watch,
+                                  const struct mfr_estimator_design *design, real implied,
+                                  real inertia)
 {
     watch->yy_before = greater(watch->yy_before, watch->yy);
     watch->rr_before = greater(watch->rr_before, watch->rr);
@@ -87,7 +92,8 @@ static inline real continue_trial(struct mfr_ringing *watch, const struct mfr_es
         watch->count = -design->pause_steps;
         watch->trial = 0;
     } else if (is_within(implied, watch->suspect, RINGING_DRIFT)) {
-        watch->trial = clip(watch->suspect, watch->trial / design->trial_slide, watch->trial * design->trial_slide);
+        watch->trial = clip(watch->suspect, watch->trial / design->trial_slide,
+                            watch->trial * design->trial_slide);
     }
     return 0;
 }
@@ -95,10 +101,12 @@ static inline real continue_trial(struct mfr_ringing *watch, const struct mfr_es
 /* A free oscillation implies an inertia, but so can a periodic load. So the gain is moved towards
  * the implied value on trial. A free oscillation then ends or goes on unabated, and either proves
  * it. Return an inertia that has just been proved, or else 0. */
-static inline real watch_ringing(struct mfr_ringing *watch, const struct mfr_estimator_design *design, real y, real r, real noise, real inertia,
-                          int moving)
+static inline real watch_ringing(struct mfr_ringing *watch,
+                                 const struct mfr_estimator_design *design, real y, real r,
+                                 real noise, real inertia, int moving)
 {
-    const real forgetting = RINGING_FORGETTING * design->per_window, hard = RINGING_FORCE * design->friction_doubt;
+    const real forgetting = RINGING_FORGETTING * design->per_window,
+               hard = RINGING_FORCE * design->friction_doubt;
     const real yy = watch->yy = (1 - forgetting) * watch->yy + y * y;
     const real yr = watch->yr = (1 - forgetting) * watch->yr + y * r;
     const real rr = watch->rr = (1 - forgetting) * watch->rr + r * r;

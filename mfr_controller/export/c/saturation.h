@@ -16,14 +16,15 @@ static inline int saturated_too_long(mfr_state *state, const struct mfr_design *
     struct mfr_saturation *timer = &state->saturation;
     real miss[WATCHED], left = 0, before = 0;
 
-    for (int i = 0; i < WATCHED; i++) {
+    EACH (i, WATCHED) {
         miss[i] = state->target.z[WATCHED_STATE[i]] - state->law.past.x[WATCHED_STATE[i]];
         left += miss[i] * timer->miss[i];
         before += timer->miss[i] * timer->miss[i];
     }
     if (state->saturated) {
         for (int i = 0; timer->free && i < INPUTS; i++)
-            if (ABS(state->command[i] - timer->command[i]) >= d->outline.u_max[i] - d->outline.u_min[i])
+            if (ABS(state->command[i] - timer->command[i]) >=
+                d->outline.u_max[i] - d->outline.u_min[i])
                 timer->count = 0;
         timer->count += steps;
         timer->free = 0;

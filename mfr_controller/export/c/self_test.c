@@ -22,7 +22,8 @@ static void advance_plant(mfr_real *z, const mfr_real *u)
         z[i] += change[i];
 }
 
-static int step_controller(mfr_state *state, const struct phase *phase, int step, const mfr_real *z, mfr_real *u)
+static int step_controller(mfr_state *state, const struct phase *phase, int step, const mfr_real *z,
+                           mfr_real *u)
 {
     static const int SENSOR[MFR_MEASURED] = MFR_MEASURED_STATES;
     const mfr_real time = (mfr_real)(step - phase->first) * MFR_PERIOD_S;
@@ -54,7 +55,8 @@ static int agrees(const struct vector *python, int fault, const mfr_real *u)
 #ifdef __cplusplus
 extern "C"
 #endif
-int mfr_self_test(mfr_state *state)
+    int
+    mfr_self_test(mfr_state *state)
 {
     mfr_real z[MFR_ROOM_Z], sent[DELAY + 1][MFR_INPUTS];
     int phase = 0, next = 0;

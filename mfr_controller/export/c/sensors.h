@@ -34,7 +34,8 @@ static inline void start_rate(struct mfr_rate_check *check, real y, int blank)
     check->waited = 0;
 }
 
-static inline enum verdict check_rate(struct mfr_rate_check *check, real rate, real dt, real y, int blank, real gap)
+static inline enum verdict check_rate(struct mfr_rate_check *check, real rate, real dt, real y,
+                                      int blank, real gap)
 {
     /* Waiting must not excuse a jump, so after one the reading has to come back. */
     const real change = ABS(y - check->y);
@@ -51,7 +52,8 @@ static inline enum verdict check_rate(struct mfr_rate_check *check, real rate, r
     return BRIDGE;
 }
 
-static inline struct reading read_joint(const struct mfr_design *d, int k, const real *y, const real *raw)
+static inline struct reading read_joint(const struct mfr_design *d, int k, const real *y,
+                                        const real *raw)
 {
     const int position = d->outline.checked[k][0], velocity = d->outline.checked[k][1];
     const real v = velocity < 0 ? 0 : y[velocity];
@@ -59,13 +61,14 @@ static inline struct reading read_joint(const struct mfr_design *d, int k, const
     return now;
 }
 
-static inline void start_checks(struct mfr_sensors *sensors, const struct mfr_design *d, const real *y, const real *raw)
+static inline void start_checks(struct mfr_sensors *sensors, const struct mfr_design *d,
+                                const real *y, const real *raw)
 {
     sensors->started = 1;
     sensors->bridged = 0;
     for (int k = 0; IS_CHECKED(d, k); k++)
         start_joint(&sensors->joints[k], read_joint(d, k, y, raw));
-    for (int i = 0; i < MEASURED; i++)
+    for (int i = 0; d->sensors.limits_rates && i < MEASURED; i++)
         start_rate(&sensors->rates[i], y[i], raw[i] == 0);
 }
 
@@ -82,8 +85,8 @@ static inline enum verdict add_verdict(struct mfr_sensors *sensors, const struct
 }
 
 /* Judge a sample that comes `gap` seconds after the last one. */
-static inline enum verdict check_sample(struct mfr_sensors *sensors, const struct mfr_design *d, const real *y,
-                                        const real *raw, real gap)
+static inline enum verdict check_sample(struct mfr_sensors *sensors, const struct mfr_design *d,
+                                        const real *y, const real *raw, real gap)
 {
     enum verdict verdict = SOUND, found;
 
@@ -92,11 +95,13 @@ static inline enum verdict check_sample(struct mfr_sensors *sensors, const struc
         return SOUND;
     }
     for (int k = 0; IS_CHECKED(d, k) && verdict != FAULT; k++) {
-        found = check_joint(&sensors->joints[k], &d->sensors.joints[k], read_joint(d, k, y, raw), gap);
+        found =
+            check_joint(&sensors->joints[k], &d->sensors.joints[k], read_joint(d, k, y, raw), gap);
         verdict = add_verdict(sensors, d, verdict, found, sensors->joints[k].fault);
     }
     for (int i = 0; d->sensors.limits_rates && i < MEASURED; i++) {
-        found = check_rate(&sensors->rates[i], d->sensors.rate_max[i], d->model.dt, y[i], raw[i] == 0, gap);
+        found = check_rate(&sensors->rates[i], d->sensors.rate_max[i], d->model.dt, y[i],
+                           raw[i] == 0, gap);
         verdict = add_verdict(sensors, d, verdict, found, MFR_TOO_FAST);
     }
     sensors->bridged = verdict == SOUND ? 0 : sensors->bridged + gap;

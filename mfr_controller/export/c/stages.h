@@ -9,14 +9,15 @@
 #define LEAST_ROOM REAL(0.25) /* the share of the input that a plan counts on under any load */
 
 /* Turn the input that the law wants into a command, which is not yet limited. */
-static inline void feed_forward(mfr_state *state, const struct mfr_design *d, const real *x, real *u)
+static inline void feed_forward(mfr_state *state, const struct mfr_design *d, const real *x,
+                                real *u)
 {
     const struct mfr_intended *intended = &state->intended;
     const int adapts = ADAPTS(d);
     real now[INPUTS] = {0}, acting[INPUTS] = {0}, low[INPUTS], high[INPUTS];
 
     if (INTENDS(d)) {
-        for (int i = 0; i < INPUTS; i++) {
+        EACH (i, INPUTS) {
             real scale = 1, shift = d->model.offset[i] - state->coulomb[i].force;
             if (adapts) {
                 const int velocity = d->outline.wiring[i].velocity;
@@ -30,7 +31,7 @@ static inline void feed_forward(mfr_state *state, const struct mfr_design *d, co
         }
         step_intended(state, d, low, high);
     }
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         if (adapts)
             u[i] = adapt_command(state, d, i, x, u[i], now[i], acting[i]);
         u[i] -= d->model.offset[i];
@@ -44,7 +45,7 @@ static inline void feed_forward(mfr_state *state, const struct mfr_design *d, co
 static inline void find_room(const mfr_state *state, const struct mfr_design *d, const real *x,
                              const real *end, const real *taken, real *low, real *high)
 {
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         const real friction = ABS(d->friction[i].level);
         real least = d->outline.u_min[i] + d->model.offset[i] + friction;
         real most = d->outline.u_max[i] + d->model.offset[i] - friction;

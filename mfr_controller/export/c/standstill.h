@@ -42,12 +42,13 @@ static inline int limit_stall(struct mfr_shaft *shaft, const struct mfr_standsti
 }
 
 /* Change the commands of the shafts that stand still. Return whether one of them is stalled. */
-static inline int step_standstill(mfr_state *state, const struct mfr_design *d, const real *x, real *u)
+static inline int step_standstill(mfr_state *state, const struct mfr_design *d, const real *x,
+                                  real *u)
 {
     const int steps = d->standstill.steps;
     int stalled = 0;
 
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         struct mfr_shaft *shaft = &state->shafts[i];
         const struct mfr_shaft_design *design = &d->standstill.shafts[i];
         const struct mfr_wiring *wiring = &d->outline.wiring[i];

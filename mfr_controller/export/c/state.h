@@ -8,6 +8,7 @@ struct mfr_target {
     mfr_real z[MFR_ROOM_Z], u[MFR_INPUTS];
     int fresh;       /* whether it has changed in this step */
     int moving;      /* 0 for a steady state */
+    int follows;     /* whether it is what the model makes of the last one */
     int begins_plan; /* the first of a planned move, which ends the law's own transient */
 };
 
@@ -39,6 +40,7 @@ struct mfr_sensors {
 
 struct mfr_ring {
     int at, full; /* where the next row goes, and whether the ring has been round once */
+    int reached;  /* the knots whose rows are of this round */
 };
 
 struct mfr_sum {
@@ -86,7 +88,7 @@ struct mfr_past {
 struct mfr_law {
     struct mfr_past past;
     mfr_real first_load[MFR_STATES], first_input[MFR_INPUTS]; /* known at the start; its answer */
-    mfr_real old_total[MFR_STATES], new_total[MFR_STATES];    /* of the rows, by round of the ring */
+    mfr_real old_total[MFR_STATES], new_total[MFR_STATES]; /* of the rows, by round of the ring */
     int knew_load, first;
     struct mfr_loads loads;
 };
@@ -138,8 +140,8 @@ struct mfr_estimator {
     mfr_real noise, unrest, acceleration, intended;
     mfr_real load, free_load; /* as this move began, and before the last that was fitted well */
     mfr_real released;        /* the part of the load that may end as it leaves an obstacle */
-    mfr_real confirmed;       /* the least misfit with which this move has agreed with the inertia */
-    int waiting;              /* steps until a fit counts again, after leaving an obstacle */
+    mfr_real confirmed; /* the least misfit with which this move has agreed with the inertia */
+    int waiting;        /* steps until a fit counts again, after leaving an obstacle */
     int began, rising, moved, has_free_load, fresh;
     struct mfr_ringing ringing;
     struct mfr_chatter chatter;
@@ -292,12 +294,12 @@ typedef struct {
     struct mfr_learnt learnt[MFR_INPUTS]; /* by the last run */
     struct mfr_intended intended;
     struct mfr_motion motion;
-    struct mfr_last_load last_load;
+    struct mfr_adaptation adaptation[MFR_INPUTS];
     struct mfr_law law;
     struct mfr_transient transients[1 + MFR_HAS_INTENDED]; /* the law's, and the intended one */
-    struct mfr_adaptation adaptation[MFR_INPUTS];
     struct mfr_observer observer;
     union mfr_plan plan;
+    struct mfr_last_load last_load;
 #if MFR_HAS_LOADER
     struct mfr_design design;
 #endif

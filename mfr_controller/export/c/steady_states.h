@@ -27,7 +27,7 @@ static inline void move_to_nearest_rest(const struct mfr_design *d, real *refere
 /* Give the reference that can be held and is closest to the state x. */
 static inline void find_reference(const struct mfr_design *d, const real *x, real *reference)
 {
-    for (int i = 0; i < TRACKED; i++)
+    EACH (i, TRACKED)
         reference[i] = x[WATCHED_STATE[i]];
     move_to_nearest_rest(d, reference);
 }
@@ -41,7 +41,7 @@ static inline int can_rest(const struct mfr_design *d, const real *reference)
         return 1;
     copy(nearest, reference, TRACKED);
     move_to_nearest_rest(d, nearest);
-    for (int i = 0; i < TRACKED; i++) {
+    EACH (i, TRACKED) {
         const real off = (nearest[i] - reference[i]) / d->steady.scale[i];
         const real value = reference[i] / d->steady.scale[i];
         miss += off * off;

@@ -16,7 +16,8 @@ static inline void age_cadence(struct mfr_cadence *cadence)
 }
 
 /* A reference has come, and starts a path. Return the period: the longer of two gaps, for jitter. */
-static inline int begin_path(struct mfr_path *path, struct mfr_cadence *cadence, const struct mfr_design *d)
+static inline int begin_path(struct mfr_path *path, struct mfr_cadence *cadence,
+                             const struct mfr_design *d)
 {
     const int gap = cadence->age <= d->stream.longest_gap ? cadence->age : NEVER;
     const int period = cadence->gap != NEVER && cadence->gap > gap ? cadence->gap : gap;
@@ -30,8 +31,8 @@ static inline int begin_path(struct mfr_path *path, struct mfr_cadence *cadence,
 
 /* One more order is found by differencing the highest. Of the last two differences it takes the
  * smaller, and zero if their signs differ, so that a jump in the highest makes no spike. */
-static inline void extend_stream(struct mfr_motion *motion, const struct mfr_design *d, const real *r,
-                                 const real *derivatives)
+static inline void extend_stream(struct mfr_motion *motion, const struct mfr_design *d,
+                                 const real *r, const real *derivatives)
 {
     struct mfr_stream *stream = &motion->stream;
     real(*rows)[TRACKED] = motion->path.rows;
@@ -40,7 +41,7 @@ static inline void extend_stream(struct mfr_motion *motion, const struct mfr_des
     copy(rows[0], r, TRACKED);
     for (int order = 1; order <= GIVEN; order++)
         copy(rows[order], derivatives + (order - 1) * TRACKED, TRACKED);
-    for (int i = 0; i < TRACKED; i++) {
+    EACH (i, TRACKED) {
         const int gap = stream->cadence.gap;
         const real change = rows[GIVEN][i] - stream->highest[i], before = stream->slopes[i];
         const real now = gap == NEVER ? 0 : change / ((real)gap * d->model.dt);
@@ -55,12 +56,13 @@ static inline void read_path(const struct mfr_path *path, int order, real ahead,
 {
     copy(row, path->rows[ahead > 0 ? ORDERS - 1 : order], TRACKED);
     for (int j = ORDERS - 2; ahead > 0 && j >= order; j--)
-        for (int i = 0; i < TRACKED; i++)
+        EACH (i, TRACKED)
             row[i] = path->rows[j][i] + row[i] * ahead / (real)(j + 1 - order);
 }
 
 /* Set the target for the instant when this step's command acts. */
-static inline void follow_path(struct mfr_path *path, const struct mfr_design *d, struct mfr_target *target)
+static inline void follow_path(struct mfr_path *path, const struct mfr_design *d,
+                               struct mfr_target *target)
 {
     const real ahead = (real)path->age++ * d->model.dt + d->model.delay;
     real z[SIZE] = {0}, u[INPUTS] = {0}, row[TRACKED];

@@ -33,15 +33,16 @@ static inline void latch_fault(mfr_state *state, const struct mfr_design *d, int
 /* The first samples were all zero, and not true. Start again from the true position. A reference
  * stays only if it is not far from there, since an unsigned counter that falls below zero looks the
  * same, and must not start a long move. */
-static inline void restart_after_zeros(mfr_state *state, const struct mfr_design *d, const real *y, const real *raw)
+static inline void restart_after_zeros(mfr_state *state, const struct mfr_design *d, const real *y,
+                                       const real *raw)
 {
     const real *asked = state->references.asked;
     int keeps = TRACKS && state->references.has_asked;
 
     stop_control(state, d, STOPPED_BY_FAULT);
     start_checks(&state->sensors, d, y, raw);
-    for (int i = 0; i < TRACKED; i++)
-        for (int j = 0; j < MEASURED; j++)
+    EACH (i, TRACKED)
+        EACH (j, MEASURED)
             if (MEASURED_STATE[j] == WATCHED_STATE[i])
                 keeps &= ABS(asked[i] - y[j]) <= NEAR_GOAL * ABS(asked[i]);
     if (keeps)
@@ -49,13 +50,15 @@ static inline void restart_after_zeros(mfr_state *state, const struct mfr_design
 }
 
 /* Put a sample through the checks, `steps` after the last one. Return whether it is sound. */
-static inline int believe_sample(mfr_state *state, const struct mfr_design *d, const real *raw, int steps)
+static inline int believe_sample(mfr_state *state, const struct mfr_design *d, const real *raw,
+                                 int steps)
 {
     real y[MEASURED];
 
     copy(y, raw, MEASURED);
     unwrap(&state->sensors, d, y);
-    const enum verdict verdict = check_sample(&state->sensors, d, y, raw, (real)steps * d->model.dt);
+    const enum verdict verdict =
+        check_sample(&state->sensors, d, y, raw, (real)steps * d->model.dt);
     if (verdict == FAULT)
         latch_fault(state, d, state->sensors.fault);
     if (verdict == BRIDGE)
@@ -74,29 +77,15 @@ static inline int believe_sample(mfr_state *state, const struct mfr_design *d, c
     return 1;
 }
 
-/* Step on the newest sound measurement, or else on the model's prediction. */
-static inline void advance_control(mfr_state *state, const struct mfr_design *d, int sound)
+/* Take a finite sample, `steps` after the last one. Return whether it is sound. */
+static inline int take_sample(mfr_state *state, const struct mfr_design *d, const real *x,
+                              int steps)
 {
-    real y[MEASURED];
-
-    if (sound)
-        copy(y, state->sensors.y, MEASURED);
-    else
-        predict_sample(state, d, y);
-    if (!step_regulator(state, d, y))
-        latch_fault(state, d, MFR_NO_COMMAND);
-}
-
-static inline void take_sample(mfr_state *state, const struct mfr_design *d, const real *x)
-{
-    if (state->missed >= d->safety.longest_bridge)
-        stop_control(state, d, STOPPED_BY_GAP);
-    const int steps = state->running ? state->missed + 1 : 1;
     const int sound = believe_sample(state, d, x, steps);
+
     state->missed = 0;
     if (state->fault)
-        return;
-
+        return 0;
     if (!state->running) {
         start_regulator(state, d, state->sensors.y);
         state->running = 1;
@@ -104,16 +93,10 @@ static inline void take_sample(mfr_state *state, const struct mfr_design *d, con
     }
     if (TRACKS && state->references.patience == 0)
         come_to_rest(state, d);
-    advance_control(state, d, sound);
-    if (state->fault || !(state->saturated || state->saturation.count))
-        return;
-    if (state->saturated)
-        state->notes |= MFR_CLIPPED;
-    if (d->safety.most_free && saturated_too_long(state, d, steps))
-        latch_fault(state, d, MFR_SATURATED);
+    return sound;
 }
 
-/* Without samples, the last command stays until the timeout, and the model keeps the history. */
+/* Without samples, the last command stays until the timeout. */
 static inline void miss_samples(mfr_state *state, const struct mfr_design *d, int count)
 {
     const int most = d->safety.most_missed, overdue = count > most - state->missed;
@@ -123,9 +106,37 @@ static inline void miss_samples(mfr_state *state, const struct mfr_design *d, in
     state->missed = overdue ? most + 1 : state->missed + count;
     if (overdue && (state->running || state->last_load.given))
         stop_control(state, d, STOPPED_BY_GAP);
-    /* After a longer gap the next sample starts afresh, so no history is needed. */
-    while (count-- && state->running && state->missed < d->safety.longest_bridge)
-        advance_control(state, d, 0);
+}
+
+/* Step on a sample if it is sound, and else on the model's prediction. */
+static inline void supervise(mfr_state *state, const struct mfr_design *d, const real *x,
+                             const real *r, const real *derivatives)
+{
+    real predicted[MEASURED];
+    int sound = 0, steps = 1;
+
+    if (TRACKS && r)
+        take_reference(state, d, r, derivatives);
+    if (all_finite(x, MEASURED)) {
+        if (state->missed >= d->safety.longest_bridge)
+            stop_control(state, d, STOPPED_BY_GAP);
+        steps += state->running ? state->missed : 0;
+        sound = take_sample(state, d, x, steps);
+    } else {
+        miss_samples(state, d, 1);
+    }
+    await_reference(&state->references, 1);
+    if (!state->running)
+        return;
+    if (!sound)
+        predict_sample(state, d, predicted);
+    if (!step_regulator(state, d, sound ? state->sensors.y : predicted)) {
+        latch_fault(state, d, MFR_NO_COMMAND);
+    } else if ((state->saturated || state->saturation.count) && !state->missed) {
+        state->notes |= state->saturated ? MFR_CLIPPED : 0;
+        if (d->safety.most_free && saturated_too_long(state, d, steps))
+            latch_fault(state, d, MFR_SATURATED);
+    }
 }
 
 #endif

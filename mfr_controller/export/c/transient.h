@@ -29,8 +29,8 @@ static inline void start_transient(struct mfr_transient *transient, const real *
 }
 
 /* Give the sum of the folded taps over both windows, and the input that the transient intends. */
-static inline void step_transient(struct mfr_transient *transient, const struct mfr_design *d,
-                                  const struct mfr_target *target, real *sum, real *input)
+UNROLLED void step_transient(struct mfr_transient *transient, const struct mfr_design *d,
+                             const struct mfr_target *target, real *sum, real *input)
 {
     real jump[SIZE] = {0}, offset[SIZE];
 
@@ -40,11 +40,13 @@ static inline void step_transient(struct mfr_transient *transient, const struct 
         real drift[SIZE] = {0};
         if (target->moving)
             add_change(d, drift, target->z, target->u);
-        for (int i = 0; i < SIZE; i++)
+        for (int i = 0; !target->follows && i < SIZE; i++) {
             jump[i] = transient->last[i] - target->z[i] + transient->drift[i];
+            if (jump[i] != 0)
+                transient->moves_left = d->outline.moves.steps;
+        }
         copy(transient->last, target->z, SIZE);
         copy(transient->drift, drift, SIZE);
-        transient->moves_left = d->outline.moves.steps;
     }
     if (!transient->moves_left && !transient->clips_left)
         return;
@@ -64,7 +66,7 @@ static inline void step_transient(struct mfr_transient *transient, const struct 
         return;
 
     /* The offset obeys the model under the input sum - K offset. That loop is stable. */
-    for (int i = 0; i < SIZE; i++)
+    EACH (i, SIZE)
         offset[i] = transient->offset[i] + jump[i];
     ADD_PRODUCT(offset, d->model.input, transient->excess);
     copy(input, sum, INPUTS);
@@ -82,27 +84,24 @@ static inline void step_transient(struct mfr_transient *transient, const struct 
 static inline void note_excess(struct mfr_transient *transient, const struct mfr_design *d,
                                const real *excess)
 {
-    for (int i = 0; i < INPUTS; i++) {
+    EACH (i, INPUTS) {
         transient->excess[i] = excess[i];
         if (excess[i] != 0)
             transient->clips_left = d->outline.clips.steps;
     }
 }
 
-/* Give the z that is intended for the next step, less the last target. */
+/* Give the z that is intended for the next step. */
 UNROLLED void intend_next(const struct mfr_transient *transient, const struct mfr_design *d,
-                          real *change)
+                          real *z)
 {
-    for (int i = 0; i < SIZE; i++)
+    real change[SIZE];
+
+    EACH (i, SIZE)
         change[i] = transient->drift[i] + transient->offset[i];
     ADD_PRODUCT(change, d->model.input, transient->excess);
-}
-
-/* Drop the rest of the transient, since a planned move takes over at last + drift. */
-static inline void abandon_transient(struct mfr_transient *transient, const struct mfr_design *d)
-{
-    intend_next(transient, d, transient->drift);
-    clear_transient(transient);
+    EACH (i, SIZE)
+        z[i] = transient->last[i] + change[i];
 }
 
 #endif

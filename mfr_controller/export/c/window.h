@@ -28,14 +28,15 @@ UNROLLED struct window view_window(struct mfr_ring *ring, struct mfr_sum *whole,
 
 UNROLLED void clear_window(struct window w)
 {
-    w.ring->at = w.ring->full = 0;
-    for (int i = 0; i < w.outputs; i++)
+    w.ring->at = w.ring->full = w.ring->reached = 0;
+    EACH (i, w.outputs)
         w.round[i].sum = w.round[i].slope = w.round[i].lost = 0;
 }
 
 #define WIDEST (SIZE + INPUTS) /* no window has more outputs or columns */
 
-UNROLLED void sum_every_lag(struct window w, int steps, const real *taps, const real *row, real *out)
+UNROLLED void sum_every_lag(struct window w, int steps, const real *taps, const real *row,
+                            real *out)
 {
     const int at = w.ring->at, tap_size = w.outputs * w.columns;
     real sum[WIDEST];
@@ -46,18 +47,26 @@ UNROLLED void sum_every_lag(struct window w, int steps, const real *taps, const 
         add_product(sum, taps, w.rows + j * w.columns, w.outputs, w.columns);
     for (int j = w.ring->full ? steps - 1 : at; j > at; j--, taps += tap_size)
         add_product(sum, taps, w.rows + j * w.columns, w.outputs, w.columns);
-    for (int i = 0; i < w.outputs; i++)
+    EACH (i, w.outputs)
         out[i] += sum[i];
 }
 
-/* Since the bends add up to zero, a lasting row can be taken less the newest. That is zero under a
+/* Add the bend of each of these knots times its row, which is `lag` rows before the one at `now`.
+ *
+ * Since the bends add up to zero, a lasting row can be taken less the newest. That is zero under a
  * constant load, where round-off would otherwise grow with the square of the window. */
-UNROLLED void add_bend(struct window w, enum rows kind, real *sum, const real *bend,
-                       const real *row, const real *newest)
+UNROLLED void add_bends(struct window w, enum rows kind, real *sum, const real *bend,
+                        const int *lag, int knots, const real *now, int turn, const real *newest)
 {
-    for (int i = 0; i < w.outputs; i++)
-        for (int j = 0; j < w.columns; j++)
-            sum[i] += bend[i * w.columns + j] * (kind == LASTING ? row[j] - newest[j] : row[j]);
+    const int stride = (kind == LASTING ? 2 : 1) * w.outputs * w.columns;
+
+    for (const int *end = lag + knots; lag != end; lag++, bend += stride) {
+        const real *row =
+            (const real *)((const char *)now - (*lag - turn) * w.columns * (int)sizeof(real));
+        EACH (i, w.outputs)
+            EACH (j, w.columns)
+                sum[i] += bend[i * w.columns + j] * (kind == LASTING ? row[j] - newest[j] : row[j]);
+    }
 }
 
 UNROLLED void add_slope(struct mfr_sum *sum, enum rows kind, real bend)
@@ -81,36 +90,35 @@ UNROLLED void sum_on_knots(struct window w, enum rows kind, const struct mfr_ker
                            const real *taps, const real *row, real *out)
 {
     const int at = w.ring->at, steps = kernel->steps, tap_size = w.outputs * w.columns;
-    const int stride = kind == LASTING ? 2 * tap_size : tap_size;
-    const int *lag = kernel->lags;
-    const real *knot = taps + 2 * tap_size;
+    const int reached = w.ring->reached += kernel->lags[w.ring->reached] == at;
+    const real *bends = taps + 2 * tap_size;
+    const real *older = bends + reached * (kind == LASTING ? 2 : 1) * tap_size;
     real *now = w.rows + at * w.columns;
     real newest[WIDEST], ends[WIDEST], leaving[WIDEST], bend[WIDEST], own[WIDEST];
 
     copy(newest, row, w.columns);
-    for (int i = 0; i < w.outputs; i++)
+    EACH (i, w.outputs)
         ends[i] = leaving[i] = bend[i] = 0;
     add_product(ends, taps, newest, w.outputs, w.columns);
     add_product(leaving, taps + tap_size, now, w.outputs, w.columns);
     copy(now, newest, w.columns);
 
-    for (; *lag <= at; lag++, knot += stride)
-        add_bend(w, kind, bend, knot, now - *lag * w.columns, newest);
+    add_bends(w, kind, bend, bends, kernel->lags, reached, now, 0, newest);
     copy(own, bend, w.outputs);
     if (kind == LASTING) /* older rows count as zero */
-        add_product(own, knot + tap_size, newest, w.outputs, w.columns);
-    for (int i = 0; i < w.outputs; i++) {
+        add_product(own, older + tap_size, newest, w.outputs, w.columns);
+    EACH (i, w.outputs) {
         w.round[i].sum += w.round[i].slope + ends[i];
         add_slope(&w.round[i], kind, own[i]);
     }
     if (!w.ring->full) {
-        for (int i = 0; i < w.outputs; i++)
+        EACH (i, w.outputs)
             out[i] += w.round[i].sum;
         return;
     }
-    for (; *lag < steps; lag++, knot += stride)
-        add_bend(w, kind, bend, knot, now + (steps - *lag) * w.columns, newest);
-    for (int i = 0; i < w.outputs; i++) {
+    add_bends(w, kind, bend, older, kernel->lags + reached, kernel->knots - reached, now, steps,
+              newest);
+    EACH (i, w.outputs) {
         out[i] += w.whole[i].sum += w.whole[i].slope + ends[i] - leaving[i];
         add_slope(&w.whole[i], kind, bend[i]);
     }
@@ -126,7 +134,7 @@ UNROLLED void sum_window(struct window w, enum rows kind, const struct mfr_kerne
         sum_every_lag(w, kernel->steps, (const real *)taps, row, out);
     if (++w.ring->at < kernel->steps)
         return;
-    for (int i = 0; i < w.outputs; i++)
+    EACH (i, w.outputs)
         w.whole[i] = w.round[i];
     clear_window(w);
     w.ring->full = 1;
