@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import unicorn
@@ -34,26 +35,46 @@ TARGET = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard",
 FLASH, RAM, SIZE = 0x0800_0000, 0x2000_0000, 0x10_0000
 X, R, U, STACK = RAM + SIZE - 48, RAM + SIZE - 32, RAM + SIZE - 16, RAM + SIZE - 64
 RETURN, STACK_ROOM = FLASH + SIZE - 16, 4096
+DESIGN = RAM + SIZE // 2
 COUNT = math.tau / 4096
 GOALS = {0.0: 0.0, 0.2: 1.0, 0.8: 21.0, 1.7: 5.0, 1.8: 20.0}  # by time
 
 SMOOTH = {"controller.smooth": True}
 PLANNED = SMOOTH | {"controller.move_time": 0.5}
-CASES = {  # each with its true inertia over the model's
-    "smooth": (SMOOTH, 1),
-    "smooth, N = 3000": (SMOOTH | {"controller.dt": 1e-4}, 1),
-    "smooth, safety bounds and timer": (
-        SMOOTH | {"safety.x_max": [100, 200], "safety.saturation_time": 2},
-        1,
-    ),
-    "smooth, a stream with two derivatives": (SMOOTH | {"simulation.derivatives": 2}, 1),
-    "smooth, position only": (SMOOTH | {"model.measured": ["motor/position"]}, 1),
-    "smooth, planned": (PLANNED, 1),
-    "smooth, planned, friction, adapt": (
-        PLANNED | {"controller.adapt": True, "model.friction": 0.2},
-        2.5,
-    ),
-    "plain": ({}, 1),
+LEARNING = PLANNED | {"controller.adapt": True, "model.friction": 0.2}
+PROTECTED = {  # what else `mfr tune` may write
+    "model.offset": -0.2,
+    "controller.delay": 0.0021,
+    "controller.deadband": 0.001,
+    "controller.input_share": 0.94,
+    "controller.rate_max": [50, math.inf],
+    "safety.saturation_time": 2,
+    "safety.stall_input": 6,
+    "safety.stop": "hold",
+}
+
+
+class Case(NamedTuple):
+    keys: dict[str, Any]
+    inertia: float = 1  # the true one over the model's
+    loads: bool = True
+    max_window: float | None = None
+
+
+CASES = {
+    "smooth": Case(SMOOTH),
+    "smooth, --no-load": Case(SMOOTH, loads=False),
+    "smooth, N = 3000": Case(SMOOTH | {"controller.dt": 1e-4}),
+    "smooth, a stream with two derivatives": Case(SMOOTH | {"simulation.derivatives": 2}),
+    "smooth, controller.stream": Case(SMOOTH | {"controller.stream": True}),
+    "smooth, position only": Case(SMOOTH | {"model.measured": ["motor/position"]}),
+    "smooth, planned": Case(PLANNED),
+    "smooth, planned, friction, adapt": Case(LEARNING, 2.5),
+    "the same, --no-load": Case(LEARNING, 2.5, loads=False),
+    "the same, delay and protection": Case(LEARNING | PROTECTED, 2.5),
+    "that with --max-window 0.6": Case(LEARNING | PROTECTED, 2.5, max_window=0.6),
+    "plain": Case({}),
+    "plain, --no-load": Case({}, loads=False),
 }
 
 
@@ -91,6 +112,14 @@ class Board:
             sys.exit(f"The emulated controller latched fault {fault}.")
         return float(np.frombuffer(self._core.mem_read(U, 4), np.float32)[0]), self._executed
 
+    def load(self, stored: bytes) -> int:
+        """Load a design, and return the count of instructions."""
+        self._core.mem_write(DESIGN, stored)
+        self._executed = 0
+        if code := self._call("unit_load", RAM, DESIGN, len(stored)):
+            sys.exit(f"The emulated controller refused its design with code {code}.")
+        return self._executed
+
     def stack(self) -> int:
         """Return the most bytes of stack that have been used."""
         return len(self._core.mem_read(STACK - STACK_ROOM, STACK_ROOM).lstrip(b"\xa5"))
@@ -115,11 +144,12 @@ class Board:
         self._executed += self._blocks[address, size]
 
 
-def build(config: Config, folder: Path) -> tuple[Board, int]:
+def build(config: Config, case: Case, folder: Path) -> tuple[Board, int]:
     """Return a board with the export on it, and the bytes of its state."""
-    export = make_export(config, design(config), "unit", "not checked", double=False)
+    room: dict[str, Any] = {"loads": case.loads, "max_window": case.max_window}
+    export = make_export(config, design(config), "unit", "not checked", double=False, **room)
     write_folder(folder, export.files)
-    link = f"-Wl,--gc-sections,-e,unit_step,-u,unit_init,-Ttext={FLASH:#x}"
+    link = f"-Wl,--gc-sections,-e,unit_step,-u,unit_init,-u,unit_load,-Ttext={FLASH:#x}"
     options = [*TARGET, "--specs=nano.specs", "-nostartfiles", link]
     subprocess.run([COMPILER, *options, "unit.c", "-lm", "-o", "unit.elf"], cwd=folder, check=True)
     return Board(folder / "unit.elf"), export.ram
@@ -132,9 +162,9 @@ def close_loop(board: Board, config: Config, inertia: float) -> tuple[list[int],
     for k in range(round(3 / dt)):
         goal = GOALS[max(time for time in GOALS if time <= k * dt)]
         r = [goal]
-        if config.scenario.derivatives:
+        if config.scenario.derivatives or config.motion.stream:
             sine, cosine = math.sin(3 * k * dt), math.cos(3 * k * dt)
-            r = [goal + sine, 3 * cosine, -9 * sine]
+            r = [goal + sine, 3 * cosine, -9 * sine][: config.scenario.derivatives + 1]
         u, count = board.step([round(q / COUNT) * COUNT, v][: len(config.signals.measured)], r)
         error = abs(q - r[0])
         counts.append(count)
@@ -146,13 +176,16 @@ def close_loop(board: Board, config: Config, inertia: float) -> tuple[list[int],
 def main() -> None:
     if not shutil.which(COMPILER):
         sys.exit(f"{COMPILER} is missing: apt install gcc-arm-none-eabi libnewlib-arm-none-eabi")
-    rows = [["", "median", "worst", "state, B", "stack, B", "flash, B", "last error, rad"]]
-    for title, (keys, inertia) in CASES.items():
-        config = load_config("servo", keys)
+    rows = [["", "median", "worst", "state, B", "stack, B", "flash, B"]]
+    rows[0] += ["a load", "its stack, B", "last error, rad"]
+    for title, case in CASES.items():
+        config = load_config("servo", case.keys)
         with tempfile.TemporaryDirectory() as folder:
-            board, ram = build(config, Path(folder))
-        counts, error = close_loop(board, config, inertia)
+            board, ram = build(config, case, Path(folder))
+            stored = (Path(folder) / "unit.design").read_bytes()
+        counts, error = close_loop(board, config, case.inertia)
         figures = [round(np.median(counts)), max(counts), ram, board.stack(), board.flash]
+        figures += [board.load(stored), board.stack()] if case.loads else [0, 0]
         rows.append([title, *map(str, figures), f"{error:.1e}"])
     print_table(rows)
 

@@ -58,7 +58,8 @@ class Layout:
             elif not room:
                 yield from self.leaves(kind, value or {}, f"{prefix}{name}.")
             else:
-                for i, each in enumerate([*(value or ()), *[{}] * room[0]][: room[0]]):
+                for i in range(room[0]):
+                    each = value[i] if value and i < len(value) else {}
                     yield from self.leaves(kind, each, f"{prefix}{name}[{i}].")
 
     def initialiser(self, tag: str, values: Mapping[str, Any], indent: str = "") -> str:

@@ -36,7 +36,8 @@ def require_name(name: str) -> None:
         raise InputError(f"--name {name} would hide the system's {name}.h. Choose another.")
     code = re.sub(r"/\*.*?\*/|//.*?\n", "", "\n".join(library().values()), flags=re.DOTALL)
     # Members and tags have name spaces of their own.
-    words = set(re.findall(r"(?<![.>])(?<!struct )\b\w+", code))
+    code = re.sub(r"(struct|union) \w* ?({.*?})?|(\.|->)\w+", " ", code, flags=re.DOTALL)
+    words = set(re.findall(r"\w+", code))
     public = {word for word in words if word.lower().startswith("mfr_")}
     if taken := set(rename(" ".join(public), name).split()) & (words - public):
         raise InputError(f"--name {name} gives {min(taken)}, which the C uses. Choose another.")

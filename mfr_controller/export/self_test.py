@@ -37,7 +37,7 @@ class SelfTest(NamedTuple):
 
 
 def make_self_test(config: Config, design: Design, *, ramp: bool, double: bool) -> SelfTest:
-    """Return a run with a move, a ramp, a step back, a lost sample, and a sensor that starts to lie."""
+    """Return a run with a move, a ramp, a step back, a lost sample, and a lying sensor."""
     start, goal = _move(design)
     for tries_left in reversed(range(_TRIES)):
         phases, steps = _phases(config, design, goal, ramp=ramp)

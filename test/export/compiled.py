@@ -18,6 +18,7 @@ from mfr_controller.simulation.references import ReferenceSchedule
 CC, CXX = os.environ.get("CC", "cc"), os.environ.get("CXX", "c++")
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Wdouble-promotion", "-Wshadow", "-Werror"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+RESET, LOAD, START_FROM, MISS = 1, 2, 3, 4
 HERE = os.path.dirname(__file__)
 
 needs_compiler = pytest.mark.skipif(
@@ -42,6 +43,11 @@ def export(config, folder, name="unit", designed=None, **options):
     return made
 
 
+def stored_design(config, designed=None, **options):
+    made = make_export(config, designed or design(config), "x", "", **{"double": True, **options})
+    return made.files["x.design"]
+
+
 def build(folder, *sources, flags=()):
     program = folder / "program"
     run(CC, "-std=c99", *WARNINGS, *flags, "-I", folder, *sources, "-lm", "-o", program)
@@ -52,7 +58,8 @@ class Call(NamedTuple):
     x: object
     r: object = None
     derivatives: object = None
-    reset: bool = False  # before the step
+    action: int = 0  # before the step
+    argument: float = 0  # the number of a design from 1, a command, or a count of cycles
 
 
 class Answers(NamedTuple):
@@ -60,7 +67,15 @@ class Answers(NamedTuple):
     settled: np.ndarray
     u: np.ndarray
     notes: np.ndarray = None
-    inertia: np.ndarray = None
+    refusals: np.ndarray = None  # what a load has returned
+    inertia: np.ndarray = None  # these are of the first state or input
+    target: np.ndarray = None
+    load: np.ndarray = None
+    period: np.ndarray = None
+    scale: np.ndarray = None
+
+    def part(self, steps):
+        return Answers(*(None if each is None else each[steps] for each in self))
 
 
 def run_python(config, designed, tamper=None):
@@ -72,7 +87,7 @@ def run_python(config, designed, tamper=None):
         if config.signals.track and schedule.due[k]:
             call = Call(call.x, *schedule.at(k))
         call = tamper(k, call) if tamper else call
-        if call.reset:
+        if call.action == RESET:
             twin.loop.reset()
         code, u = twin.step(*call[:3])
         calls.append(call)
@@ -89,20 +104,23 @@ class Replay:
         self._program = build(folder, folder / "unit.c", f"{HERE}/replay.c", flags=flags)
         self._tracked, self._derivatives = len(config.signals.track), derivatives
 
-    def __call__(self, calls):
+    def __call__(self, calls, *designs):
+        files = [self._program.with_name(f"{i}.design") for i in range(len(designs))]
+        for file, data in zip(files, designs):
+            file.write_bytes(data)
         rows = []
-        for x, r, derivatives, reset in calls:
+        for x, r, derivatives, *action in calls:
             reference = np.zeros((self._derivatives + 1, self._tracked))
             reference[0] = 0.0 if r is None else r
             if derivatives is not None:
                 reference[1 : len(derivatives) + 1] = derivatives
-            rows.append([reset, r is not None, derivatives is not None, *x, *reference.flat])
-        output = run(self._program, stdin=np.array(rows, float).tobytes())
+            rows.append([*action, r is not None, derivatives is not None, *x, *reference.flat])
+        output = run(self._program, *files, stdin=np.array(rows, float).tobytes())
         size, *rest = np.frombuffer(output)
         assert size == self.made.ram
         table = np.reshape(rest, (len(calls), -1))
-        codes, settled, notes = table[:, :3].astype(int).T
-        return Answers(codes, settled.astype(bool), table[:, 4:], notes, table[:, 3])
+        codes, settled, *whole = table[:, :4].astype(int).T
+        return Answers(codes, settled.astype(bool), table[:, 9:], *whole, *table[:, 4:9].T)
 
 
 def assert_same(c, python, tolerance=1e-6):

@@ -4,6 +4,7 @@ import math
 from random import Random
 
 import numpy as np
+from export.compiled import RESET
 
 KINDS = ("joint", "joints", "wheel", "coupled", "untracked")
 LIES = ("jump", "zeros", "frozen", "sign", "scale", "still", "none")
@@ -135,7 +136,7 @@ def mishaps(seed, config):
         if lie_from <= k < reset:
             _lie(lie, x, frozen)
         derivatives = None if r is None else call.derivatives
-        return call._replace(x=x, r=r, derivatives=derivatives, reset=k == reset)
+        return call._replace(x=x, r=r, derivatives=derivatives, action=RESET * (k == reset))
 
     return tamper
 

@@ -18,10 +18,12 @@ from mfr_controller.errors import DesignError, InputError
 from mfr_controller.export import keys
 from mfr_controller.export.c_text import Precision
 from mfr_controller.export.folder import write_folder
-from mfr_controller.export.summary import FAULT_MEANINGS
+from mfr_controller.export.library import library
 from mfr_controller.runtime.faults import Fault
 
 ROOT = Path(__file__).resolve().parents[2]
+_ENUM = re.search(r"enum {(.*?)}", library()["mfr.h"], re.DOTALL).group(1)
+CODES = {name: int(code) for name, code in re.findall(r"MFR_(\w+) = (\d+)", _ENUM)}
 
 
 def command(config, out, *more, name="motor"):
@@ -33,24 +35,41 @@ def test_it_writes_two_files_and_examples_and_states_the_cost(tmp_path, capsys):
     assert command("servo", out, "--precision", "double", "--set", "commands.scale=2") == 0
     assert sorted(str(path.relative_to(out)) for path in out.rglob("*.*")) == [
         "motor.c",
+        "motor.design",
         "motor.h",
+        "motor_timer_loop/motor.c",
+        "motor_timer_loop/motor.h",
         "motor_timer_loop/motor_timer_loop.ino",
         "self_test/motor_self_test.c",
     ]
     said = capsys.readouterr()
     assert "300 multiplications" in said.out and "set controller.smooth" in said.out
-    assert "commands.scale is for the ROS node only" in said.err
+    assert "Multiply it by motor_get_scale()" in said.err
     head = (out / "motor.h").read_text().partition("*/")[0]
     ram = re.search(r"\d+ bytes", said.out).group()
-    for fact in ("A = [0, 1; 0, -10]", "B = [0; 50]", "T = 0.3 s", "500 Hz", ram, "PASS"):
+    for fact in (
+        "A = [0, 1; 0, -10]",
+        "B = [0; 50]",
+        "T = 0.3 s",
+        "500 Hz",
+        ram,
+        "which is 2",
+        "PASS",
+    ):
         assert fact in head
 
 
-def test_the_output_holds_only_what_the_design_uses(tmp_path):
-    made = export(configure("servo", {"safety.check_sensors": False}), tmp_path, derivatives=0)
-    code = re.sub(r"/\*.*?\*/", "", made.files["unit.c"], flags=re.DOTALL).lower()
-    for part in ("observer", "coulomb", "plan", "strikes", "adapt", "stream", "shaft", "timer"):
-        assert part not in code
+def test_without_a_loader_the_design_takes_no_ram(tmp_path, capsys):
+    for flags in ([], ["--no-load"]):
+        assert command("servo", tmp_path / str(len(flags)), *flags) == 0
+    loading, fixed = map(int, re.findall(r"(\d+) bytes of RAM", capsys.readouterr().out))
+    assert loading - fixed > 150 * (2 + 2 + 1) * 4  # the taps of the three windows
+
+
+@pytest.mark.parametrize("seconds", ["0.2", "nan", "1e9"])
+def test_a_max_window_that_is_too_short_or_absurd_is_refused(tmp_path, capsys, seconds):
+    assert command("servo", tmp_path / "out", "--max-window", seconds) == 2
+    assert "controller.window, which is 0.3 s" in capsys.readouterr().err
 
 
 def test_with_smooth_the_work_of_a_step_is_the_same_for_any_window(tmp_path):
@@ -69,7 +88,6 @@ def test_with_smooth_the_work_of_a_step_is_the_same_for_any_window(tmp_path):
         ("servo", "model.B=0; 50 + t", "model.B depends on t"),
         ("arm", "controller.law=exact", "model.urdf"),
         ("servo", "controller.law=lqr", "controller.law: lqr"),
-        ("servo", "controller.stream=true", "controller.stream"),
     ],
 )
 def test_what_the_c_lacks_is_refused_by_name_even_with_force(
@@ -96,7 +114,9 @@ def test_every_key_is_exported_or_refused_or_has_no_meaning_in_c():
 
 
 def test_every_fault_has_a_code_in_c_but_that_of_the_test_signal():
-    assert set(Fault) - set(FAULT_MEANINGS) == {Fault.TRAVEL}
+    faults = {fault.name: fault.value for fault in Fault if fault is not Fault.TRAVEL}
+    assert {name: code for name, code in CODES.items() if 0 < code < 100} == faults
+    assert all(f"case MFR_{name}:" in library()["mfr.c"] for name in CODES)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +133,7 @@ def test_every_fault_has_a_code_in_c_but_that_of_the_test_signal():
         "int",
         "class",
         "math",
-        "note",
+        "is",
         "m" * 41,
     ],
 )
@@ -137,7 +157,7 @@ def test_no_text_of_the_file_escapes_a_comment(tmp_path):
     file = tmp_path / "a\n#error BAD\\\n*.yaml"
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
     assert command(file, tmp_path / "out", "--force") == 0
-    for path in (tmp_path / "out").rglob("*.*"):
+    for path in (tmp_path / "out").rglob("*.[chi]*"):
         text = path.read_text(encoding="ascii")
         assert "BAD" not in re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
     assert "BAD" in (tmp_path / "out/motor.h").read_text()
@@ -156,16 +176,15 @@ def test_nothing_is_overwritten(tmp_path, capsys):
 
 def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match="--out"):
-        write_folder(tmp_path / "a" / "b", {"one.c": "", "one.c/two.c": ""})
+        write_folder(tmp_path / "a" / "b", {"one.c": b"", "one.c/two.c": b""})
     assert not list(tmp_path.iterdir())
 
 
-def test_the_templates_are_installed_with_the_package(tmp_path):
+def test_the_c_library_is_installed_with_the_package(tmp_path):
     """A wheel and colcon both take their files from this step of setup.py."""
     build = [sys.executable, "setup.py", "-q", "build_py", "--build-lib", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
-    templates = Path("mfr_controller/export/templates")
-    assert sorted(os.listdir(tmp_path / templates)) == sorted(os.listdir(ROOT / templates))
+    assert sorted(os.listdir(tmp_path / "mfr_controller/export/c")) == sorted(library())
 
 
 def test_a_number_that_no_float_holds_is_refused():
@@ -180,7 +199,7 @@ def test_the_manuals_commands_and_code_run(tmp_path, monkeypatch):
     first, *others = re.search(r"```bash\n(.*?)```", page, re.DOTALL).group(1).splitlines()
     assert main(shlex.split(first)[1:]) == 0
     assert run("sh", "-ec", "\n".join(others)).startswith(b"PASS")
-    Path("use.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL).group(1))
+    Path("use.c").write_text("".join(re.findall(r"```c\n(.*?)```", page, re.DOTALL)))
     run(CC, "-std=c99", *WARNINGS, "-Imotor", "-c", "use.c")
-    for fault in FAULT_MEANINGS:
-        assert f"| {fault:d} | `{fault.name}`" in page
+    for name, code in CODES.items():
+        assert f"| {code} | `{name}`" in page

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from export.compiled import (
+    LOAD,
     SANITIZERS,
     Call,
     Replay,
@@ -14,6 +15,7 @@ from export.compiled import (
     needs_compiler,
     run,
     run_python,
+    stored_design,
 )
 from export.random_plants import draw, mishaps
 from loops import configure
@@ -313,6 +315,42 @@ def test_a_stream_with_four_derivatives_that_is_slower_than_the_loop_and_then_st
     changes = {"simulation.reference": "sin(t); cos(t) - 1; t/4; 0", "simulation.derivatives": 4}
     changes |= {"simulation.reference_period": 0.06, "controller.delay": 0.03}
     compare(tmp_path, "quadrotor", changes, lambda k, c: c if k < 200 else Call(c.x), derivatives=4)
+
+
+@pytest.mark.parametrize("changes", [{}, {"controller.delay": 0.015, "controller.x_max": [1.3, 9]}])
+def test_a_stream_of_bare_positions_with_jitter_steps_and_pauses(tmp_path, changes):
+    random, due = np.random.default_rng(0), [0]
+
+    def stream(k, call):
+        if k < due[0]:
+            return Call(call.x)
+        due[0] = k + (random.integers(1, 3) if k < 500 else {500: 60, 600: 7}.get(k, 1))
+        wave = math.sin(0.03 * min(k, 350)) + 0.28 * (k > 200) if k < 400 else math.cos(0.02 * k)
+        return Call(call.x, [wave + 1e-4 * random.normal() * (k < 100)])
+
+    keys = {"controller.stream": True, "controller.window": 0.6, "simulation.duration": 7}
+    c = compare(tmp_path, JOINT, keys | changes, stream)
+    ahead = 0.01 * np.arange(650, 700) + changes.get("controller.delay", 0)
+    assert c.target[650:700] == pytest.approx(np.cos(2 * ahead), abs=0.02)
+
+
+def test_moves_that_are_cut_short_get_the_accelerations_of_pythons_bisection(tmp_path):
+    random, config = np.random.default_rng(0), configure(JOINT, {"controller.move_time": 0.5})
+    replay = Replay(config, tmp_path, max_window=0.4)
+
+    def cut_short(k, call):
+        return Call(
+            call.x, [random.normal() * 10 ** random.uniform(-1, 0.7)] if k % 23 == 0 else None
+        )
+
+    for changes in ({}, {"model.A": "0, 1; 0, 0"}, {"controller.rate_max": [7, 90]}):
+        config = configure(
+            JOINT, changes | {"controller.move_time": 0.5, "simulation.duration": 15}
+        )
+        designed = design(config)
+        calls, python = run_python(config, designed, cut_short)
+        calls[0] = calls[0]._replace(action=LOAD, argument=1)
+        assert_same(replay(calls, stored_design(config, designed)), python)
 
 
 def test_a_discrete_model_exported_with_no_derivatives(tmp_path):

@@ -1,7 +1,11 @@
 """Exports in whole programs: C and C++, two at once, the self-test, the example, and a long run."""
 
 import re
+import shutil
+import subprocess
+from importlib import import_module, resources
 
+import numpy as np
 import pytest
 from export.compiled import (
     CC,
@@ -13,12 +17,15 @@ from export.compiled import (
     export,
     needs_compiler,
     run,
+    stored_design,
 )
 from loops import configure
 
+from mfr_controller.export.library import library
+
 pytestmark = needs_compiler
 
-# With these, a servo has nearly every part that a template can give.
+# With these, a servo has nearly every part of the library.
 EVERYTHING = {
     "controller.smooth": True,
     "controller.adapt": True,
@@ -39,10 +46,10 @@ EVERYTHING = {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """A servo in single precision and a pendulum in double, each in a folder of its name."""
+    """A servo in single precision and a pendulum in double with no loader, each in a folder of its name."""
     folder = tmp_path_factory.mktemp("exports")
     export(configure("servo", EVERYTHING), folder / "servo", "servo", double=False)
-    export(configure("pendulum"), folder / "cart", "cart")
+    export(configure("pendulum"), folder / "cart", "cart", loads=False)
     return folder
 
 
@@ -68,7 +75,8 @@ def test_two_exports_link_into_one_program_and_pass_their_self_tests(folder, com
         }
     """)
     flags = ["-Iservo", "-Icart", "-DSERVO_NO_MAIN", "-DCART_NO_MAIN", "-Wconversion"]
-    run(*compiler, *WARNINGS, *flags, *folder.rglob("*.c"), "-lm", "-o", "both", cwd=folder)
+    sources = ["both.c", *folder.glob("*/*.c"), *folder.glob("*/self_test/*.c")]
+    run(*compiler, *WARNINGS, *flags, *sources, "-lm", "-o", "both", cwd=folder)
     run(folder / "both")
 
 
@@ -80,9 +88,31 @@ def test_the_object_has_no_changing_globals_and_needs_only_the_maths_library(fol
         *("sqrtf", "floorf", "rintf", "logf", "log1pf", "expm1f"),
     }
     public = {name for kind, name in symbols if kind == "T"}
-    assert public == {f"servo_{name}" for name in ("init", "step", "reset", "settled", "inertia")}
+    assert public == set(re.findall(r"(servo_\w+)\(", (folder / "servo/servo.h").read_text()))
     text = (folder / "servo/servo.h").read_text() + (folder / "servo/servo.c").read_text()
-    assert re.findall(r"#include (.*)", text) == ['"servo.h"', "<math.h>"]
+    assert set(re.findall(r"#include <(.*).h>", text)) == {"limits", "math", "stddef", "stdint"}
+
+
+def test_each_file_of_the_library_compiles_as_it_stands(tmp_path):
+    folder = resources.files("mfr_controller.export") / "c"
+    sources = [folder / name for name in library() if name.endswith(".c")]
+    for name in [name for name in library() if name.endswith(".h")]:
+        sources.append(tmp_path / f"{name}.c")
+        sources[-1].write_text(f'#include "{name}"\nint used;\n')
+    run(CC, "-std=c99", *WARNINGS, "-Wconversion", "-fsyntax-only", "-I", folder, *sources)
+
+
+def test_a_number_with_a_name_in_python_has_that_value_in_c():
+    """The head of each C file names the modules that it follows."""
+    compared = 0
+    for text in library().values():
+        paths = re.findall(r"([\w/]+/\w+)\.py", text.partition("*/")[0])
+        modules = [import_module(f"mfr_controller.{path.replace('/', '.')}") for path in paths]
+        known = {name.lstrip("_"): x for module in modules for name, x in vars(module).items()}
+        for name, value in re.findall(r"#define (\w+) (?:REAL\()?([\d.e-]+)\)?\s", text):
+            assert known.get(name, float(value)) == float(value), name
+            compared += name in known
+    assert compared > 40
 
 
 def test_the_self_test_notices_a_changed_gain(folder, tmp_path):
@@ -96,31 +126,56 @@ def test_the_self_test_notices_a_changed_gain(folder, tmp_path):
         run(program)
 
 
-def test_fast_math_is_refused_since_it_would_remove_the_checks_for_nan(folder):
-    with pytest.raises(AssertionError, match="without -ffast-math"):
-        run(CC, "-ffast-math", "-fsyntax-only", folder / "cart/cart.c")
+@pytest.mark.parametrize("flag", ["-ffast-math", "-Ofast"])
+def test_fast_math_is_refused_since_it_would_remove_the_checks_for_nan(folder, flag):
+    with pytest.raises(AssertionError, match="without -ffast-math or -Ofast"):
+        run(CC, flag, "-fsyntax-only", folder / "cart/cart.c")
+    run(CC, flag, "-fno-fast-math", "-fsyntax-only", folder / "cart/cart.c")
 
 
-def test_the_timer_loop_moves_a_motor_across_an_overflow_of_the_clock(tmp_path):
+def arduino(sketch, board, out):
+    """Build a sketch for a board of Debian's AVR core, or for that of arduino/cortex."""
+    places = ["/usr/share/arduino/hardware", "/usr/share/arduino-builder", HERE]
+    options = [word for place in places for word in ("-hardware", place)]
+    options += ["-tools", "/usr/bin", "-fqbn", board, "-build-path", out]
+    return subprocess.run(["arduino-builder", *options, sketch], capture_output=True, text=True)
+
+
+@pytest.mark.skipif(
+    not all(map(shutil.which, ["arduino-builder", "avr-gcc", "arm-none-eabi-g++"])),
+    reason="install arduino-builder, arduino-core-avr and gcc-arm-none-eabi",
+)
+def test_the_sketch_builds_as_exported_and_tells_an_8_bit_board_why_not(folder, tmp_path):
+    sketch = folder / "servo/servo_timer_loop/servo_timer_loop.ino"
+    built = arduino(sketch, "arduino:cortex:m4", tmp_path)
+    assert built.returncode == 0, built.stderr
+    assert (tmp_path / "servo_timer_loop.ino.elf").exists()
+    assert "needs an int of 32 bits" in arduino(sketch, "arduino:avr:uno", tmp_path).stderr
+
+
+def test_the_timer_loop_moves_a_motor_across_an_overflow_of_the_clock_and_a_load(tmp_path):
+    """The loaded design has another period, and a driver that takes twice its commands."""
     export(configure("servo", {"controller.dt": 1 / 3000}), tmp_path, "servo", double=False)
-    sketch = (tmp_path / "servo_timer_loop/servo_timer_loop.ino").read_text()
+    halved = {"model.B": "0; -100", "commands.scale": -2, "controller.u_max": 6}
+    other = stored_design(configure("servo", halved), double=False)
+    folder = tmp_path / "servo_timer_loop"
+    sketch = (folder / "servo_timer_loop.ino").read_text()
     for todo, done in [
-        ("x[0] = NAN;", "x[0] = (float)position;"),
-        ("x[1] = NAN;", "x[1] = (float)velocity;"),
+        ("x[i] = NAN;", "x[i] = (float)(i ? velocity : position);"),
         ("(void)u;", "drive(u[0]);"),
-        ("return NULL;", "static const float goal = 1; return &goal;"),
+        ("return NULL;", "return &goal;"),
     ]:
         assert sketch.count(todo) == 1
         sketch = sketch.replace(todo, done)
-    (tmp_path / "sketch.cpp").write_text(sketch)
-    run(CC, "-c", "servo.c", cwd=tmp_path)
+    (folder / "sketch.cpp").write_text(sketch)
+    run(CC, "-c", "servo.c", cwd=folder)
     board = f"{HERE}/arduino"
     sources = ["sketch.cpp", f"{board}/board.cpp", "servo.o"]
-    run(CXX, *WARNINGS, "-I.", "-I", board, *sources, "-o", "board", cwd=tmp_path)
-    *printed, steps, position = run(tmp_path / "board").decode().splitlines()
-    assert printed == ["Fault code 1", "Fault code 0"]  # the board stalls once, for 2 ms
-    assert int(steps) == pytest.approx(3 * 3000, abs=1)
-    assert float(position) == pytest.approx(1, abs=1e-4)
+    run(CXX, *WARNINGS, "-I", board, *sources, "-o", "board", cwd=folder)
+    (steps, position), (more, end) = np.loadtxt(run(folder / "board", stdin=other).splitlines())
+    assert steps == pytest.approx(3 * 3000 - 5, abs=2)  # the board stalls once, for 2 ms
+    assert more == pytest.approx(3 * 500, abs=2)
+    assert (position, end) == pytest.approx((1, 2), abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -131,22 +131,30 @@ static inline void give_command(mfr_state *state, const struct mfr_design *d, co
     set_safe_command(state, d);
 }
 
-/* Find the load from that command, now that x is known: it is what the model does not explain. */
-static inline void explain_command(mfr_state *state, const struct mfr_design *d, const real *x)
+/* Find the load from that command, now that x is known: it is what keeps the model at rest. Give
+ * the input that would do so with no load, and the hidden states of that rest. */
+static inline void explain_command(mfr_state *state, const struct mfr_design *d, real *x,
+                                   real *unloaded)
 {
     struct mfr_last_load *last = &state->last_load;
-    real reference[TRACKED], z[SIZE], against[INPUTS];
+    real reference[TRACKED], z[SIZE], change[STATES];
 
     find_reference(d, x, reference);
-    find_rest(d, reference, z, against);
+    find_rest(d, reference, z, unloaded);
     EACH (i, INPUTS) {
         struct mfr_learnt *learnt = &state->learnt[i];
-        against[i] -= last->held[i];
-        learnt->holding = -against[i];
-        learnt->bias -=
-            (1 - learnt->scale) * d->adapted[i].damping * z[d->outline.wiring[i].velocity];
+        const real damping = d->adapted[i].damping * z[d->outline.wiring[i].velocity];
+        learnt->holding = last->held[i] - unloaded[i];
+        learnt->bias -= (1 - learnt->scale) * damping;
     }
-    find_effect(d, against, last->kept.load);
+    for (int i = 0; OBSERVES && i < HIDDEN; i++) { /* a load may bias the observer */
+        const real observed = x[HIDDEN_STATE[i]];
+        x[HIDDEN_STATE[i]] = z[HIDDEN_STATE[i]];
+        z[HIDDEN_STATE[i]] = observed;
+    }
+    predict_change(d, z, last->held, last->held, change);
+    EACH (i, STATES)
+        last->kept.load[i] = -change[i];
     last->given = 0;
 }
 

@@ -63,7 +63,7 @@ void mfr_init(mfr_state *state);
 int mfr_step(mfr_state *state, const mfr_real *x, const mfr_real *r, const mfr_real *derivatives,
              mfr_real *u);
 
-/* Call this before a step if so many periods have passed with no call, and the last u has stayed. */
+/* Call this before a step if so many periods have passed with no call, and u has stayed. */
 void mfr_miss_cycles(mfr_state *state, int cycles);
 
 /* Clear a latched fault, the history and the reference, but keep the design and what has been
@@ -94,7 +94,7 @@ int mfr_get_target(const mfr_state *state, mfr_real *x);
 /* Likewise, give the part of each command that balances the load, as a mean over the window. */
 int mfr_get_load(const mfr_state *state, mfr_real *u);
 
-/* Return the period in seconds, and an input's commands.scale, of the design that the state runs. */
+/* Return the period in seconds, and an input's commands.scale, of the design that runs. */
 mfr_real mfr_get_period(const mfr_state *state);
 mfr_real mfr_get_scale(const mfr_state *state, int input);
 

@@ -12,7 +12,7 @@ static inline void start_regulator(mfr_state *state, const struct mfr_design *d,
 {
     const struct mfr_last_load *last = &state->last_load;
     const int rests = is_held(state, d);
-    real x[STATES] = {0}, held[INPUTS];
+    real x[STATES] = {0}, held[INPUTS], meant[STATES], moving[INPUTS];
 
     EACH (i, INPUTS)
         held[i] = rests ? last->held[i] : d->outline.safe_command[i] + d->model.offset[i];
@@ -24,11 +24,13 @@ static inline void start_regulator(mfr_state *state, const struct mfr_design *d,
         if (rests)
             assume_rest(&state->observer, d, y, held, x);
     }
+    copy(meant, x, STATES);
+    copy(moving, held, INPUTS);
     if (last->given)
-        explain_command(state, d, x);
+        explain_command(state, d, meant, moving);
     start_law(state, d, x, held, last->known ? last->kept.load : NULL);
     if (INTENDS(d))
-        start_intended(state, d, x, held);
+        start_intended(state, d, meant, moving);
     for (int i = 0; ADAPTS(d) && i < INPUTS; i++)
         start_adaptation(state, d, i, x, held[i]);
     CLEAR(state->coulomb);

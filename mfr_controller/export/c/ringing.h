@@ -10,8 +10,7 @@
 #define NOISE_MARGIN REAL(10) /* a signal's power must be this many times that of its noise */
 
 #define CHATTER_SWAPS REAL(2.5) /* changes from one limit to the other, in about half a window */
-#define CHATTER_FORGETTING                                                                         \
-    4 /* per window, of the sums; the swaps and the duty take twice as long */
+#define CHATTER_FORGETTING 4    /* per window, of the sums; half of it for the swaps and the duty */
 #define CHATTER_CORRELATION REAL(0.75)
 #define CHATTER_RATIO REAL(2)
 #define CHATTER_DUTY REAL(0.7) /* the share of steps at a limit from which the gain is halved */
@@ -44,9 +43,8 @@ static inline real watch_chatter(struct mfr_chatter *watch,
 
 #define RINGING_RATIO REAL(1.5) /* an oscillation is suspect if it implies an inertia so far off */
 #define RINGING_CORRELATION REAL(0.6)
-#define RINGING_DRIFT REAL(1.3) /* within this factor, two implied values agree */
-#define RINGING_FORCE                                                                              \
-    REAL(1.5) /* the RMS force, over the doubt about friction, of too high a gain */
+#define RINGING_DRIFT REAL(1.3)  /* within this factor, two implied values agree */
+#define RINGING_FORCE REAL(1.5)  /* RMS, over the doubt about friction, under too high a gain */
 #define RINGING_LASTS REAL(0.5)  /* the least share of its peak power, which halves in a window */
 #define LATE_FORGETTING REAL(10) /* per window, of the sums that show how it has ended */
 #define RINGING_GONE REAL(0.2)   /* the share of its power at which an oscillation has ended */

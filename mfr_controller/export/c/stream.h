@@ -15,7 +15,7 @@ static inline void age_cadence(struct mfr_cadence *cadence)
         cadence->age++;
 }
 
-/* A reference has come, and starts a path. Return the period: the longer of two gaps, for jitter. */
+/* A reference starts a path. Return the period: the longer of two gaps, for jitter. */
 static inline int begin_path(struct mfr_path *path, struct mfr_cadence *cadence,
                              const struct mfr_design *d)
 {

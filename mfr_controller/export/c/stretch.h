@@ -74,8 +74,8 @@ static inline real find_rate(const struct mfr_profile *profile,
                              real least)
 {
     const real band = joint->dt / 4, velocity = profile->first_velocity;
-    struct search search = {profile,  joint,     duration,      band,
-                            shedding, {0, 0, 0}, {0, -ENDLESS}, {ENDLESS, ENDLESS}};
+    const struct trial slowest = {0, -ENDLESS}, fastest = {ENDLESS, ENDLESS};
+    struct search search = {profile, joint, duration, band, shedding, {0, 0, 0}, slowest, fastest};
     real high =
         WIDENING * (ABS(profile->distance) + ABS(velocity) * duration) / (duration * duration);
 

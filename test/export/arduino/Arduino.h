@@ -7,6 +7,7 @@
 uint32_t micros();
 void setup();
 void loop();
+int loadDesign(const void *design, size_t size);
 
 struct SerialPort {
   void begin(unsigned long) {}
@@ -16,5 +17,6 @@ struct SerialPort {
 };
 extern SerialPort Serial;
 
+extern float goal;
 extern double position, velocity;
 void drive(float volts);

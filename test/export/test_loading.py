@@ -1,0 +1,180 @@
+"""Loading a design into a compiled program."""
+
+import math
+import os
+import struct
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import pytest
+from export.compiled import (
+    HERE,
+    LOAD,
+    RESET,
+    SANITIZERS,
+    Call,
+    Replay,
+    assert_same,
+    build,
+    export,
+    needs_compiler,
+    run,
+    run_python,
+    stored_design,
+)
+from export.designs import (
+    DAMAGED,
+    INVALID,
+    OTHER_SHAPE,
+    TOO_LARGE,
+    TOO_NEW,
+    Stored,
+    members,
+    sealed,
+    spoilt,
+)
+from loops import configure
+
+from mfr_controller.config.design import design
+from mfr_controller.runtime.faults import Fault
+
+pytestmark = needs_compiler
+
+# `mfr tune` wrote both. They differ in period, window, delay, friction, deadband, hold and scale.
+STORED = Path(HERE).parent / "stored"
+MOTOR, ARM = str(STORED / "format_2/motor.yaml"), str(STORED / "design_1/arm.yaml")
+MOVES = {"simulation.duration": 3, "simulation.reference": "1 - 2*step(t, 1) + 3*step(t, 1.1)"}
+ROUNDS = int(os.environ.get("MFR_FUZZ_ROUNDS", 500))
+
+
+@pytest.fixture(scope="module")
+def replay(tmp_path_factory):
+    return Replay(configure(ARM), tmp_path_factory.mktemp("arm"), max_window=0.4)
+
+
+def tuned(file, changes=None, tamper=None):
+    """Return the design of a file, the calls of a run in Python, and its answers."""
+    config = configure(file, MOVES | (changes or {}))
+    designed = design(config)
+    return stored_design(config, designed), *run_python(config, designed, tamper)
+
+
+@pytest.fixture(scope="module")
+def arm():
+    return tuned(ARM)
+
+
+def loading(calls, number):
+    return [calls[0]._replace(action=LOAD, argument=number), *calls[1:]]
+
+
+def test_one_program_runs_two_tuned_files_in_turn_and_each_agrees_with_python(replay, arm):
+    motor = tuned(MOTOR, {"simulation.A": "0, 1; 0, -2", "simulation.B": "0; 10"})
+    calls = [*arm[1], *loading(motor[1], 1), *loading(arm[1], 2)]
+    c, first = replay(calls, motor[0], arm[0]), 0
+    for (_, own, python), period, scale in [(arm, 0.005, -1), (motor, 0.02, 1), (arm, 0.005, -1)]:
+        part = c.part(slice(first, first := first + len(own)))
+        assert_same(part, python)
+        assert part.settled[-1] and {*part.period} == {period} and {*part.scale} == {scale}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"controller.window": 0.4, "controller.delay": 0.0475, "model.friction": 0.2},
+        {"controller.window": 0.15, "controller.delay": 0, "controller.adapt": False},
+    ],
+)
+def test_max_window_has_room_for_other_windows_and_delays(replay, changes):
+    data, calls, python = tuned(ARM, changes)
+    assert_same(replay(loading(calls, 1), data), python)
+
+
+def test_a_refused_design_has_its_code_and_the_move_goes_on(replay, arm):
+    data, calls, python = arm
+    stored = Stored(data, members(replay.made.files["unit.c"]))
+    assert stored.changed({}) == data
+
+    def other(changes=None, **options):
+        return stored_design(configure(ARM, changes), **options)
+
+    refused = [
+        (DAMAGED, b""),
+        (DAMAGED, data[:-1]),
+        (DAMAGED, data + b"\0"),
+        (DAMAGED, data[:999] + bytes([data[999] ^ 1]) + data[1000:]),
+        (TOO_NEW, sealed(data[:4] + struct.pack("<I", 2) + data[8:-4])),
+        (TOO_NEW, stored.changed({"model.resonance": 1})),
+        (OTHER_SHAPE, other(double=False)),
+        (OTHER_SHAPE, other({"model.measured": ["motor/position"]})),
+        (OTHER_SHAPE, other({"model.measured": ["motor/velocity", "motor/position"]})),
+        (OTHER_SHAPE, other({"controller.stream": True})),
+        (TOO_LARGE, other({"controller.window": 0.5})),
+        (TOO_LARGE, other({"controller.delay": 0.06})),
+        (INVALID, stored.changed({"law.feedback": [math.nan, 0]})),
+        (INVALID, stored.changed({"outline.wiring[0].velocity": 2})),
+        (INVALID, stored.changed({"outline.safe_command": 7})),
+        (INVALID, stored.changed({"outline.loads.lags": [9, 3]})),
+    ]
+    tries = [call._replace(action=LOAD, argument=k) for k, call in enumerate(calls[1:], 1)]
+    c = replay([calls[0], *tries], *(data for _, data in refused))
+    assert c.refusals[1 : len(refused) + 1].tolist() == [code for code, _ in refused]
+    assert_same(c, python)
+
+
+def test_a_load_drops_the_reference_and_keeps_holding_the_weight(replay, arm):
+    weight = 1.5
+    changes = {"simulation.disturbance": f"0; -89.99*{weight}", "simulation.reference": "1"}
+    _, calls, python = tuned(ARM, changes)
+    assert python.u[-1, 0] == pytest.approx(weight + 0.222, abs=1e-3)
+    # The other file has a command that is twice as strong, and turned round.
+    twice = {"model.B": "0; -2*acceleration", "model.offset": 0.111, "commands.scale": 2}
+    other = stored_design(configure(ARM, twice | {"controller.u_max": 3}))
+    elsewhere = Call(np.array([1.2, 0]))
+    c = replay([*calls, elsewhere._replace(action=LOAD, argument=1), *[elsewhere] * 50], other)
+    sent = (c.u[:, 0] * c.scale)[len(calls) - 1 :]
+    assert sent == pytest.approx(sent[0], abs=1e-3)
+    assert c.target[-1] == 1.2
+
+
+def test_a_latched_fault_outlasts_a_load_and_a_reset_keeps_the_design(replay):
+    still, jumped = Call(np.array([1.0, 0])), Call(np.array([90.0, 0]))
+    calls = [*[still] * 9, *[jumped] * 9, *loading([still], 1), still._replace(action=RESET)]
+    c = replay(calls, stored_design(configure(MOTOR)))
+    assert c.codes[-3:].tolist() == [Fault.JUMP, Fault.JUMP, 0]
+    assert c.u[-2] == 0 and c.period[-3:].tolist() == [0.005, 0.02, 0.02]
+
+
+def test_the_stored_design_runs_as_its_parameter_file_does(replay):
+    _, calls, python = tuned(MOTOR)
+    data = (STORED / "design_1/motor.design").read_bytes()
+    assert_same(replay(loading(calls, 1), data), python)
+
+
+def test_every_member_that_a_stored_design_may_have_keeps_its_name_and_type(replay):
+    known = members(replay.made.files["unit.c"])
+    now = {f"{'real' if real else 'int'} {path}" for path, (real, _) in known.items()}
+    for file in STORED.glob("design_*/members.txt"):
+        assert set(file.read_text().splitlines()) <= now
+
+
+JOINT = {"model.measured": ["motor/position"], "model.friction": 0.1, "controller.stream": True}
+JOINT |= {"controller.deadband": 0.001, "controller.delay": 0.012, "safety.rate_max": 1e3}
+WHEEL = {"model.A": -6, "model.B": 30, "controller.track": ["x1"], "controller.adapt": True}
+WHEEL |= {"controller.window": 0.2, "controller.dt": 0.01, "controller.u_max": 6}
+
+
+@pytest.mark.parametrize(
+    ("base", "changes", "double"), [(ARM, JOINT, False), (WHEEL, {"controller.move_time": 0}, True)]
+)
+def test_no_design_makes_the_c_misbehave(tmp_path, base, changes, double):
+    """For a longer run, set MFR_FUZZ_ROUNDS."""
+    made = export(configure(base, changes), tmp_path, double=double, max_window=0.25)
+    program = build(tmp_path, tmp_path / "unit.c", f"{HERE}/fuzz.c", flags=SANITIZERS)
+    random, known = Random(0), members(made.files["unit.c"])
+    designs = (spoilt(made.files["unit.design"], known, random) for _ in range(ROUNDS))
+    output = run(program, stdin=b"".join(struct.pack("I", len(each)) + each for each in designs))
+    codes = list(map(int, output.split()))
+    assert len(codes) == ROUNDS and codes.count(0) > ROUNDS / 4
+    assert {TOO_NEW, OTHER_SHAPE, TOO_LARGE, INVALID} <= set(codes)
