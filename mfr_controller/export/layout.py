@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -98,7 +99,7 @@ class Layout:
             wide = kind == "mfr_real" and self._precision.double
             return ctypes.c_int64 if wide else ctypes.c_int32
         fields = [
-            (name, self._c_type(inner) * int(np.prod(room)))
+            (name, self._c_type(inner) * math.prod(room))
             for name, inner, room in self._structs[kind]
         ]
         base = ctypes.Union if kind in self._unions else ctypes.Structure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 
 from mfr_controller.errors import InputError
 from mfr_controller.export.library import library, rename
@@ -34,10 +35,17 @@ def require_name(name: str) -> None:
         raise InputError(f"--name {name} is a keyword of C or C++. Choose another.")
     if name.lower() in _HEADERS.split():
         raise InputError(f"--name {name} would hide the system's {name}.h. Choose another.")
+    public, private = _identifiers()
+    if taken := set(rename(" ".join(public), name).split()) & private:
+        raise InputError(f"--name {name} gives {min(taken)}, which the C uses. Choose another.")
+
+
+@cache
+def _identifiers() -> tuple[set[str], set[str]]:
+    """Return the library's names that get an export's prefix, and those that do not."""
     code = re.sub(r"/\*.*?\*/|//.*?\n", "", "\n".join(library().values()), flags=re.DOTALL)
     # Members and tags have name spaces of their own.
     code = re.sub(r"(struct|union) \w* ?({.*?})?|(\.|->)\w+", " ", code, flags=re.DOTALL)
     words = set(re.findall(r"\w+", code))
     public = {word for word in words if word.lower().startswith("mfr_")}
-    if taken := set(rename(" ".join(public), name).split()) & (words - public):
-        raise InputError(f"--name {name} gives {min(taken)}, which the C uses. Choose another.")
+    return public, words - public

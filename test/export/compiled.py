@@ -122,6 +122,11 @@ class Replay:
         codes, settled, *whole = table[:, :4].astype(int).T
         return Answers(codes, settled.astype(bool), table[:, 9:], *whole, *table[:, 4:9].T)
 
+    def of(self, config, designed):
+        """Return a function that runs calls on this program, after loading another design."""
+        data = stored_design(config, designed)
+        return lambda calls: self([calls[0]._replace(action=LOAD, argument=1), *calls[1:]], data)
+
 
 def assert_same(c, python, tolerance=1e-6):
     np.testing.assert_array_equal(c.codes, python.codes)

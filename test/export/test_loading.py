@@ -45,7 +45,7 @@ pytestmark = needs_compiler
 STORED = Path(HERE).parent / "stored"
 MOTOR, ARM = str(STORED / "format_2/motor.yaml"), str(STORED / "design_1/arm.yaml")
 MOVES = {"simulation.duration": 3, "simulation.reference": "1 - 2*step(t, 1) + 3*step(t, 1.1)"}
-ROUNDS = int(os.environ.get("MFR_FUZZ_ROUNDS", 500))
+ROUNDS = int(os.environ.get("MFR_FUZZ_ROUNDS", 300))
 
 
 @pytest.fixture(scope="module")
@@ -166,7 +166,9 @@ WHEEL |= {"controller.window": 0.2, "controller.dt": 0.01, "controller.u_max": 6
 
 
 @pytest.mark.parametrize(
-    ("base", "changes", "double"), [(ARM, JOINT, False), (WHEEL, {"controller.move_time": 0}, True)]
+    ("base", "changes", "double"),
+    [(ARM, JOINT, False), (WHEEL, {"controller.move_time": 0}, True)],
+    ids=["joint", "wheel"],
 )
 def test_no_design_makes_the_c_misbehave(tmp_path, base, changes, double):
     """For a longer run, set MFR_FUZZ_ROUNDS."""

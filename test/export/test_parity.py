@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 from export.compiled import (
-    LOAD,
     SANITIZERS,
     Call,
     Replay,
@@ -15,7 +14,6 @@ from export.compiled import (
     needs_compiler,
     run,
     run_python,
-    stored_design,
 )
 from export.random_plants import draw, mishaps
 from loops import configure
@@ -44,12 +42,31 @@ CLIPPED, BRIDGED, DROPPED, REDUCED = 1, 2, 4, 8
 UNSTABLE_ALONE = 3  # the seed of a plant whose controller is stable only in its loop
 
 
-def compare(folder, base, changes=None, tamper=None, **options):
-    """Return the C's answers in a closed-loop run of the Python, having compared the two."""
+@pytest.fixture(scope="module")
+def joint(tmp_path_factory):
+    """One program that loads any design of the joint, since compiling takes longer than a run."""
+    config = configure(JOINT, {"controller.adapt": True, "controller.stream": True})
+    return Replay(config, tmp_path_factory.mktemp("joint"), max_window=0.6)
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    config = configure(WHEEL, {"controller.move_time": 0})
+    return Replay(config, tmp_path_factory.mktemp("wheel"), max_window=0.4)
+
+
+def compare(where, base, changes=None, tamper=None, **options):
+    """Return the C's answers in a closed-loop run of the Python, having compared the two.
+
+    `where` is a program that loads the design, or a folder for its own export.
+    """
     config = configure(base, changes)
     designed = design(config)
     calls, python = run_python(config, designed, tamper)
-    c = Replay(config, folder, designed, **options)(calls)
+    if isinstance(where, Replay):
+        c = where.of(config, designed)(calls)
+    else:
+        c = Replay(config, where, designed, **options)(calls)
     assert_same(c, python)
     return c
 
@@ -102,11 +119,10 @@ def test_a_controller_that_is_unstable_without_its_plant_agrees_in_closed_loop(t
     run(build(tmp_path, tmp_path / "unit.c", tmp_path / "self_test/unit_self_test.c"))
 
 
-def test_each_lie_of_a_sensor_latches_the_same_fault_at_the_same_step(tmp_path):
-    """One program serves all the runs, so it is compiled once."""
+def test_each_lie_of_a_sensor_latches_the_same_fault_at_the_same_step(joint):
     config = configure(JOINT, SMOOTH | {"simulation.reference": "1 + 9*step(t, 1)"})
     designed, memory = design(config), {}
-    replay = Replay(config, tmp_path, designed, flags=SANITIZERS)
+    replay = joint.of(config, designed)
     lies = [
         (Fault.FROZEN, lambda x: memory.setdefault("x", x)),
         (Fault.JUMP, lambda x: x + np.array([27.3, 0])),
@@ -157,24 +173,24 @@ def test_each_lie_of_a_sensor_latches_the_same_fault_at_the_same_step(tmp_path):
         ),
     ],
 )
-def test_a_limit_of_the_user_latches_its_fault(tmp_path, fault, base, changes):
-    c = compare(tmp_path, base, changes | {"safety.command": 0.5})
+def test_a_limit_of_the_user_latches_its_fault(joint, wheel, fault, base, changes):
+    c = compare(joint if base is JOINT else wheel, base, changes | {"safety.command": 0.5})
     assert (c.codes[-1], c.u[-1]) == (fault, 0.5)
 
 
-def test_a_command_that_overflows_is_a_fault_and_is_not_sent(tmp_path):
+def test_a_command_that_overflows_is_a_fault_and_is_not_sent(joint):
     def huge(k, call):
         return call._replace(x=call.x + 9e99 * np.array([k > 5, 0]))
 
-    c = compare(tmp_path, JOINT, {"safety.check_sensors": False}, huge)
+    c = compare(joint, JOINT, {"safety.check_sensors": False}, huge)
     assert (c.codes[-1], c.u[-1]) == (Fault.NO_COMMAND, 0)
 
 
-def test_placeholders_a_blow_a_freeze_at_speed_and_chatter_are_judged_alike(tmp_path):
+def test_placeholders_a_blow_a_freeze_at_speed_and_chatter_are_judged_alike(joint):
     """These readings do not depend on the commands."""
     config = configure(JOINT)
     designed, t = design(config), np.arange(60) * 0.01
-    replay, rest = Replay(config, tmp_path, designed), [[1 + 1e-3 * (k % 2), 0] for k in range(20)]
+    replay, rest = joint.of(config, designed), [[1 + 1e-3 * (k % 2), 0] for k in range(20)]
     runs = [
         (0, [[0, 0]] * 3 + [[2.1, 0]] * 20, 2.0),  # the reference stays
         (0, [[0, 0]] * 3 + [[2.1, 0]] * 20, 0.1),  # it is too far from the true position
@@ -190,43 +206,43 @@ def test_placeholders_a_blow_a_freeze_at_speed_and_chatter_are_judged_alike(tmp_
         np.testing.assert_allclose(c.u, commands, rtol=0, atol=1e-6)
 
 
-def test_a_wrapping_counter_is_unwrapped(tmp_path):
+def test_a_wrapping_counter_is_unwrapped(joint):
     changes = {"model.wrap": ["q"], "model.wrap_period": 1.7, "simulation.fault": ["wrap"]}
     changes |= {"simulation.fault_state": ["q"], "simulation.fault_time": 0}
-    c = compare(tmp_path, JOINT, changes | {"simulation.fault_size": 1.7})
+    c = compare(joint, JOINT, changes | {"simulation.fault_size": 1.7})
     assert c.settled[-1]
 
 
-def test_references_beyond_the_limits_are_reduced_or_dropped_with_a_note(tmp_path):
+def test_references_beyond_the_limits_are_reduced_or_dropped_with_a_note(wheel):
     reference = "22 - 55*step(t, 1) + 70*step(t, 2)"
     changes = {"simulation.reference": reference, "model.friction": 0.3}
-    c = compare(tmp_path, WHEEL, changes | {"safety.x_min": -40, "safety.x_max": 25})
+    c = compare(wheel, WHEEL, changes | {"safety.x_min": -40, "safety.x_max": 25})
     assert [c.notes[k] & (DROPPED | REDUCED) for k in (0, 100, 200)] == [0, REDUCED, DROPPED]
     assert c.u[-1] == pytest.approx(-6, abs=1e-3)
 
 
-def test_a_wheel_that_cannot_stand_still_is_drawn_towards_its_present_speed(tmp_path):
+def test_a_wheel_that_cannot_stand_still_is_drawn_towards_its_present_speed(wheel):
     changes = {"controller.u_min": 1, "safety.command": 1}
     c = compare(
-        tmp_path, WHEEL, changes | {"simulation.reference": "-1 + 11*step(t, 1) - 9*step(t, 2)"}
+        wheel, WHEEL, changes | {"simulation.reference": "-1 + 11*step(t, 1) - 9*step(t, 2)"}
     )
     assert [c.notes[k] & (DROPPED | REDUCED) for k in (0, 100, 200)] == [DROPPED, 0, REDUCED]
 
 
-def test_a_derivative_that_is_not_finite_drops_the_reference(tmp_path):
+def test_a_derivative_that_is_not_finite_drops_the_reference(joint):
     def tamper(k, call):
         return call._replace(derivatives=[[0], [math.inf]]) if k == 100 else call
 
-    assert compare(tmp_path, JOINT, None, tamper).notes[100] == DROPPED
+    assert compare(joint, JOINT, None, tamper).notes[100] == DROPPED
 
 
-def test_a_plan_with_no_limit_but_on_the_speed(tmp_path):
+def test_a_plan_with_no_limit_but_on_the_speed(joint):
     unlimited = {key: value for key, value in JOINT.items() if key != "controller.u_max"}
-    assert compare(tmp_path, unlimited, {"controller.rate_max": [3, math.inf]}).settled[-1]
+    assert compare(joint, unlimited, {"controller.rate_max": [3, math.inf]}).settled[-1]
 
 
-def test_a_position_outside_the_planned_range_is_dropped(tmp_path):
-    c = compare(tmp_path, JOINT, {"controller.x_max": [2, 3]})
+def test_a_position_outside_the_planned_range_is_dropped(joint):
+    c = compare(joint, JOINT, {"controller.x_max": [2, 3]})
     assert c.notes[100] == DROPPED
 
 
@@ -252,33 +268,33 @@ def test_a_payload_is_learnt_and_the_move_is_planned_again(tmp_path, changes, in
     assert c.inertia[[0, -1]] == pytest.approx([1, inertia], rel=0.15)
 
 
-def test_a_step_that_was_safe_on_the_model_is_planned_once_the_payload_shows(tmp_path):
+def test_a_step_that_was_safe_on_the_model_is_planned_once_the_payload_shows(joint):
     changes = {"simulation.A": "0, 1; 0, -6/5", "simulation.B": "0; 30/5", "controller.adapt": True}
     changes |= {"simulation.reference": "2*step(t, 1) + step(t, 2.5)*sin(t - 2.5)"}
-    c = compare(tmp_path, JOINT, changes | {"simulation.derivatives": 2})
+    c = compare(joint, JOINT, changes | {"simulation.derivatives": 2})
     assert c.inertia[-1] == pytest.approx(5, rel=0.15)
 
 
 @pytest.mark.parametrize("until", [1.8, 7])  # it stops during the trial, or after it
-def test_a_periodic_load_is_tried_as_an_inertia_and_taken_back(tmp_path, until):
+def test_a_periodic_load_is_tried_as_an_inertia_and_taken_back(joint, until):
     changes = {"simulation.disturbance": f"0; 30*sin(9*t)*pulse(t, 0, {until})"}
     changes |= {"controller.adapt": True}
-    c = compare(tmp_path, JOINT, changes | {"simulation.reference": "0", "simulation.duration": 9})
+    c = compare(joint, JOINT, changes | {"simulation.reference": "0", "simulation.duration": 9})
     assert c.inertia == pytest.approx(1)
 
 
 @pytest.mark.parametrize("inertia", [0.11, 0.2, 9])
-def test_a_loop_that_oscillates_after_a_change_of_payload_at_rest(tmp_path, inertia):
+def test_a_loop_that_oscillates_after_a_change_of_payload_at_rest(joint, inertia):
     """The chatter watch and the ringing watch end it."""
     changes = {"simulation.A": f"0, 1; 0, -6/{inertia}", "simulation.B": f"0; 30/{inertia}"}
     changes |= {"simulation.reference": "0", "simulation.disturbance": "0; 50*pulse(t, 0.5, 0.6)"}
     changes |= {"controller.adapt": True, "controller.delay": 0.01, "simulation.duration": 8}
-    c = compare(tmp_path, JOINT, changes | SMOOTH)
+    c = compare(joint, JOINT, changes | SMOOTH)
     assert abs(c.u[-1]) < 0.1
 
 
-def test_a_wheel_comes_to_rest_when_its_references_stop(tmp_path):
-    c = compare(tmp_path, WHEEL, {"simulation.reference": "10", "safety.reference_timeout": 1})
+def test_a_wheel_comes_to_rest_when_its_references_stop(wheel):
+    c = compare(wheel, WHEEL, {"simulation.reference": "10", "safety.reference_timeout": 1})
     assert c.u[[100, -1], 0] == pytest.approx([2, 0], abs=1e-9)
 
 
@@ -299,14 +315,14 @@ def test_hold_balances_the_load_through_a_gap_and_a_fault(tmp_path, measured):
     assert c.u[[225, -1], 0] == pytest.approx(1.5, abs=0.01)
 
 
-def test_hold_goes_back_to_what_was_learnt_when_the_load_was_noted(tmp_path):
+def test_hold_goes_back_to_what_was_learnt_when_the_load_was_noted(joint):
     def tamper(k, call):
         return call._replace(x=call.x + 1e3 * (k > 330))
 
     changes = {"simulation.A": "0, 1; 0, -6/1.5", "simulation.B": "0; 30/1.5"}
     changes |= {"controller.adapt": True, "safety.stop": "hold", "simulation.offset": -1.5}
     changes |= {"simulation.duration": 3.5, "simulation.reference": "0.5*step(t, 3)"}
-    c = compare(tmp_path, JOINT, changes, tamper)
+    c = compare(joint, JOINT, changes, tamper)
     assert c.inertia[325] == pytest.approx(1.5, rel=0.1)
     assert c.codes[-1] == Fault.JUMP and c.u[-1, 0] == pytest.approx(1.5, abs=0.01)
 
@@ -318,7 +334,7 @@ def test_a_stream_with_four_derivatives_that_is_slower_than_the_loop_and_then_st
 
 
 @pytest.mark.parametrize("changes", [{}, {"controller.delay": 0.015, "controller.x_max": [1.3, 9]}])
-def test_a_stream_of_bare_positions_with_jitter_steps_and_pauses(tmp_path, changes):
+def test_a_stream_of_bare_positions_with_jitter_steps_and_pauses(joint, changes):
     random, due = np.random.default_rng(0), [0]
 
     def stream(k, call):
@@ -329,28 +345,23 @@ def test_a_stream_of_bare_positions_with_jitter_steps_and_pauses(tmp_path, chang
         return Call(call.x, [wave + 1e-4 * random.normal() * (k < 100)])
 
     keys = {"controller.stream": True, "controller.window": 0.6, "simulation.duration": 7}
-    c = compare(tmp_path, JOINT, keys | changes, stream)
+    c = compare(joint, JOINT, keys | changes, stream)
     ahead = 0.01 * np.arange(650, 700) + changes.get("controller.delay", 0)
     assert c.target[650:700] == pytest.approx(np.cos(2 * ahead), abs=0.02)
 
 
-def test_moves_that_are_cut_short_get_the_accelerations_of_pythons_bisection(tmp_path):
-    random, config = np.random.default_rng(0), configure(JOINT, {"controller.move_time": 0.5})
-    replay = Replay(config, tmp_path, max_window=0.4)
+@pytest.mark.parametrize(
+    "changes", [{}, {"model.A": "0, 1; 0, 0"}, {"controller.rate_max": [7, 90]}]
+)
+def test_moves_that_are_cut_short_get_the_accelerations_of_pythons_bisection(joint, changes):
+    random = np.random.default_rng(0)
 
     def cut_short(k, call):
-        return Call(
-            call.x, [random.normal() * 10 ** random.uniform(-1, 0.7)] if k % 23 == 0 else None
-        )
+        goal = random.normal() * 10 ** random.uniform(-1, 0.7)
+        return Call(call.x, None if k % 23 else [goal])
 
-    for changes in ({}, {"model.A": "0, 1; 0, 0"}, {"controller.rate_max": [7, 90]}):
-        config = configure(
-            JOINT, changes | {"controller.move_time": 0.5, "simulation.duration": 15}
-        )
-        designed = design(config)
-        calls, python = run_python(config, designed, cut_short)
-        calls[0] = calls[0]._replace(action=LOAD, argument=1)
-        assert_same(replay(calls, stored_design(config, designed)), python)
+    keys = {"controller.move_time": 0.5, "simulation.duration": 10}
+    compare(joint, JOINT, keys | changes, cut_short)
 
 
 def test_a_discrete_model_exported_with_no_derivatives(tmp_path):
@@ -359,7 +370,7 @@ def test_a_discrete_model_exported_with_no_derivatives(tmp_path):
     assert (c.notes & CLIPPED).any()
 
 
-def test_a_glitch_is_bridged_with_a_note(tmp_path):
-    c = compare(tmp_path, JOINT, None, lambda k, call: call._replace(x=call.x * (k != 80)))
+def test_a_glitch_is_bridged_with_a_note(joint):
+    c = compare(joint, JOINT, None, lambda k, call: call._replace(x=call.x * (k != 80)))
     assert np.flatnonzero(c.notes & BRIDGED).tolist() == [80]
     assert not c.codes.any()

@@ -146,10 +146,10 @@ def arduino(sketch, board, out):
     reason="install arduino-builder, arduino-core-avr and gcc-arm-none-eabi",
 )
 def test_the_sketch_builds_as_exported_and_tells_an_8_bit_board_why_not(folder, tmp_path):
-    sketch = folder / "servo/servo_timer_loop/servo_timer_loop.ino"
+    sketch = folder / "cart/cart_timer_loop/cart_timer_loop.ino"
     built = arduino(sketch, "arduino:cortex:m4", tmp_path)
     assert built.returncode == 0, built.stderr
-    assert (tmp_path / "servo_timer_loop.ino.elf").exists()
+    assert (tmp_path / "cart_timer_loop.ino.elf").exists()
     assert "needs an int of 32 bits" in arduino(sketch, "arduino:avr:uno", tmp_path).stderr
 
 
