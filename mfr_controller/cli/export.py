@@ -75,7 +75,10 @@ def run(args: argparse.Namespace) -> int:
         )
     write_folder(args.out, export.files)
 
-    print(report.verdict, f"The state takes {export.ram} bytes of RAM.", export.cost, sep="\n")
+    ram = f"The state takes {export.ram} bytes of RAM."
+    if export.design_ram:
+        ram += f" If you never load a design, --no-load saves {export.design_ram} of them."
+    print(report.verdict, ram, export.cost, sep="\n")
     notes = keys.node_only_notes(config)
     if (config.signals.scale != 1).any():
         notes.append(f"u is in the model's units. Multiply it by {args.name}_get_scale().")

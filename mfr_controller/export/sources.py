@@ -24,6 +24,7 @@ from mfr_controller.export.windows import LawTables, ObserverTables
 class Export(NamedTuple):
     files: dict[str, bytes]  # by path within the export's folder
     ram: int  # bytes
+    design_ram: int  # the part of it that holds the design, so that another can be loaded
     cost: str
 
 
@@ -78,7 +79,7 @@ def make_export(
     }
     files = {path: text.encode("ascii") for path, text in texts.items()}
     files[f"{name}.design"] = stored_design(shape.words, leaves, precision)
-    return Export(files, ram, cost)
+    return Export(files, ram, layout.size("mfr_design") * loads, cost)
 
 
 def _self_test_data(

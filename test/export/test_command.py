@@ -62,7 +62,9 @@ def test_it_writes_two_files_and_examples_and_states_the_cost(tmp_path, capsys):
 def test_without_a_loader_the_design_takes_no_ram(tmp_path, capsys):
     for flags in ([], ["--no-load"]):
         assert command("servo", tmp_path / str(len(flags)), "--set=controller.dt=0.01", *flags) == 0
-    loading, fixed = map(int, re.findall(r"(\d+) bytes of RAM", capsys.readouterr().out))
+    said = capsys.readouterr().out
+    loading, fixed = map(int, re.findall(r"(\d+) bytes of RAM", said))
+    assert f"--no-load saves {loading - fixed} of them" in said
     assert loading - fixed > 30 * (2 + 2 + 1) * 4  # the taps of the three windows
 
 
@@ -101,7 +103,7 @@ def test_what_the_c_lacks_is_refused_by_name_even_with_force(
 
 
 def test_a_design_that_fails_the_check_takes_force_and_says_so_in_its_head(tmp_path, capsys):
-    failing = ["--set", "model.friction=15", "--set", "controller.dt=0.02"]
+    failing = ["--set", "simulation.B=0; -50"]
     assert command("servo", tmp_path / "out", *failing) == 1
     assert re.search("FAIL.*--force", capsys.readouterr().err)
     assert not list(tmp_path.iterdir())

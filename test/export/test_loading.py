@@ -146,7 +146,15 @@ def test_a_latched_fault_outlasts_a_load_and_a_reset_keeps_the_design(replay):
     assert c.u[-2] == 0 and c.period[-3:].tolist() == [0.005, 0.02, 0.02]
 
 
+def test_an_export_with_no_loader_refuses_even_its_own_design(tmp_path, arm):
+    data, calls, python = arm
+    c = Replay(configure(ARM), tmp_path, loads=False)(loading(calls, 1), data)
+    assert c.refusals[0] == TOO_LARGE
+    assert_same(c, python)
+
+
 def test_the_stored_design_runs_as_its_parameter_file_does(replay):
+    """`mfr export --precision double` wrote it from that file. Never write it again."""
     _, calls, python = tuned(MOTOR)
     data = (STORED / "design_1/motor.design").read_bytes()
     assert_same(replay(loading(calls, 1), data), python)

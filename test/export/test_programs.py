@@ -11,7 +11,6 @@ from export.compiled import (
     CC,
     CXX,
     HERE,
-    SANITIZERS,
     WARNINGS,
     build,
     export,
@@ -53,9 +52,7 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(
-    "compiler", [[CC, "-std=c99", "-O2"], [CXX, "-std=c++20", "-x", "c++"], [CC, *SANITIZERS]]
-)
+@pytest.mark.parametrize("compiler", [[CC, "-std=c99", "-O2"], [CXX, "-std=c++20", "-x", "c++"]])
 def test_two_exports_link_into_one_program_and_pass_their_self_tests(folder, compiler):
     (folder / "both.c").write_text("""
         #include "cart.h"

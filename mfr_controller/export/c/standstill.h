@@ -11,7 +11,7 @@ static inline real rest_in_band(struct mfr_shaft *shaft, int steps, real command
         shaft->resting = 0;
         return command;
     }
-    if (shaft->resting == steps)
+    if (shaft->resting >= steps)
         return shaft->mean;
     shaft->resting++;
     shaft->mean += (command - shaft->mean) / (real)shaft->resting;
