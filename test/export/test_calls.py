@@ -87,8 +87,10 @@ def test_missed_cycles_are_a_gap_in_the_times_of_a_control_loop(joint, cycles):
     ]
     loop, times = ControlLoop(config, designed), np.arange(len(calls))
     times[170:] += min(cycles, 1000)
-    python = [loop.step(call.x, k * config.dt, call.r).command for k, call in zip(times, calls)]
-    np.testing.assert_allclose(replay(calls).u, python, rtol=0, atol=1e-6)
+    python = [loop.step(call.x, k * config.dt, call.r) for k, call in zip(times, calls)]
+    c = replay(calls)
+    np.testing.assert_allclose(c.u, [step.command for step in python], rtol=0, atol=1e-6)
+    assert c.codes.tolist() == [step.fault or 0 for step in python]
 
 
 def test_the_target_is_that_of_python_and_the_load_is_the_true_one(joint):

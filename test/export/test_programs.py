@@ -45,7 +45,7 @@ EVERYTHING = {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """A servo in single precision and a pendulum in double with no loader, each in a folder of its name."""
+    """A servo in single precision and a pendulum in double with no loader, by name."""
     folder = tmp_path_factory.mktemp("exports")
     export(configure("servo", EVERYTHING), folder / "servo", "servo", double=False)
     export(configure("pendulum"), folder / "cart", "cart", loads=False)

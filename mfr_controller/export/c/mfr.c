@@ -51,6 +51,7 @@ void mfr_miss_cycles(mfr_state *state, int cycles)
         while (cycles-- && !state->fault)
             supervise(state, d, lost, NULL, NULL);
     } else { /* the next sample starts afresh, so no history is needed */
+        state->untold |= state->running && cycles >= d->safety.most_missed;
         miss_samples(state, d, cycles);
         await_reference(&state->references, cycles);
     }
@@ -59,7 +60,7 @@ void mfr_miss_cycles(mfr_state *state, int cycles)
 void mfr_reset(mfr_state *state)
 {
     stop_control(state, DESIGN(state), STOPPED_BY_REQUEST);
-    state->fault = state->missed = state->notes = 0;
+    state->fault = state->missed = state->untold = state->notes = 0;
     state->references.waiting_rows = state->sensors.known = 0;
 }
 

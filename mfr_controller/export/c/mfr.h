@@ -63,7 +63,8 @@ void mfr_init(mfr_state *state);
 int mfr_step(mfr_state *state, const mfr_real *x, const mfr_real *r, const mfr_real *derivatives,
              mfr_real *u);
 
-/* Call this before a step if so many periods have passed with no call, and u has stayed. */
+/* Call this before a step if so many periods have passed with no call, and u has stayed.
+ * If they outlast safety.timeout, that step returns NO_STATE, and the next one starts afresh. */
 void mfr_miss_cycles(mfr_state *state, int cycles);
 
 /* Clear a latched fault, the history and the reference, but keep the design and what has been

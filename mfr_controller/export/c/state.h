@@ -299,6 +299,7 @@ typedef struct {
     struct mfr_transient transients[1 + MFR_HAS_INTENDED]; /* the law's, and the intended one */
     struct mfr_observer observer;
     union mfr_plan plan;
+    int untold; /* whether missed cycles have ended control, and no step has said so yet */
     struct mfr_last_load last_load;
 #if MFR_HAS_LOADER
     struct mfr_design design;

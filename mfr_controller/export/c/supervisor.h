@@ -117,13 +117,17 @@ static inline void supervise(mfr_state *state, const struct mfr_design *d, const
 
     if (TRACKS && r)
         take_reference(state, d, r, derivatives);
-    if (all_finite(x, MEASURED)) {
-        if (state->missed >= d->safety.longest_bridge)
-            stop_control(state, d, STOPPED_BY_GAP);
+    int usable = all_finite(x, MEASURED);
+    if (usable && state->missed >= d->safety.longest_bridge) {
+        stop_control(state, d, STOPPED_BY_GAP);
+        usable = !state->untold;
+    }
+    if (usable) {
         steps += state->running ? state->missed : 0;
         sound = take_sample(state, d, x, steps);
     } else {
         miss_samples(state, d, 1);
+        state->untold = 0;
     }
     await_reference(&state->references, 1);
     if (!state->running)
