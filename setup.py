@@ -52,6 +52,7 @@ setup(
             "mypy",
             "osqp",
             "pyelftools",
+            "pyserial",
             "pytest>=7",
             "pytest-xdist",
             "ruckig",

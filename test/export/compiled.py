@@ -43,6 +43,19 @@ def export(config, folder, name="unit", designed=None, **options):
     return made
 
 
+def fill_in(path):
+    """Write sketch.cpp beside a sketch, with the motor of arduino/Arduino.h for its TODOs."""
+    sketch = path.read_text()
+    for todo, done in [
+        ("x[i] = NAN;", "x[i] = (float)(i ? velocity : position);"),
+        ("(void)u;", "drive(u[0]);"),
+        ("return NULL;", "return &goal;"),
+    ]:
+        assert sketch.count(todo) == 1
+        sketch = sketch.replace(todo, done)
+    path.with_name("sketch.cpp").write_text(sketch)
+
+
 def stored_design(config, designed=None, **options):
     made = make_export(config, designed or design(config), "x", "", **{"double": True, **options})
     return made.files["x.design"]

@@ -14,6 +14,7 @@ from export.compiled import (
     WARNINGS,
     build,
     export,
+    fill_in,
     needs_compiler,
     run,
     stored_design,
@@ -156,15 +157,7 @@ def test_the_timer_loop_moves_a_motor_across_an_overflow_of_the_clock_and_a_load
     halved = {"model.B": "0; -100", "commands.scale": -2, "controller.u_max": 6}
     other = stored_design(configure("servo", halved), double=False)
     folder = tmp_path / "servo_timer_loop"
-    sketch = (folder / "servo_timer_loop.ino").read_text()
-    for todo, done in [
-        ("x[i] = NAN;", "x[i] = (float)(i ? velocity : position);"),
-        ("(void)u;", "drive(u[0]);"),
-        ("return NULL;", "return &goal;"),
-    ]:
-        assert sketch.count(todo) == 1
-        sketch = sketch.replace(todo, done)
-    (folder / "sketch.cpp").write_text(sketch)
+    fill_in(folder / "servo_timer_loop.ino")
     run(CC, "-c", "servo.c", cwd=folder)
     board = f"{HERE}/arduino"
     sources = ["sketch.cpp", f"{board}/board.cpp", "servo.o"]

@@ -70,6 +70,15 @@ int loadDesign(const void *design, size_t size) {
   return code;
 }
 
+// With serial_link.h from the package's examples/serial in this folder, a computer can tune the
+// motor and send a design.
+#if __has_include("serial_link.h")
+#include "serial_link.h"
+#else
+static void pollLink() {}
+static bool stepLink(const mfr_real *) { return false; }
+#endif
+
 void setup() {
   Serial.begin(115200);
   mfr_init(&state);
@@ -77,11 +86,13 @@ void setup() {
 }
 
 void loop() {
+  pollLink();
   const int steps = stepsDue();
   if (steps == 0) return;
 
   mfr_real x[MFR_MEASURED];
   readSensors(x);
+  if (stepLink(x)) return;
   mfr_miss_cycles(&state, steps - 1);
   report(control(x));
 }

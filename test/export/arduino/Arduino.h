@@ -12,6 +12,9 @@ int loadDesign(const void *design, size_t size);
 struct SerialPort {
   void begin(unsigned long) {}
   int availableForWrite() { return 63; }
+  int available();
+  int read();
+  void write(const uint8_t *bytes, size_t size);
   void print(const char *text) { fputs(text, stdout); }
   void println(int number) { printf("%d\n", number); }
 };
