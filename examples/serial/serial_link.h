@@ -83,9 +83,9 @@ static bool stepLink(const motor_real *x) {
     const motor_real u[MOTOR_INPUTS] = {command};
     writeCommands(u);
   }
-  const float position = (float)x[0];
-  if (Serial.availableForWrite() >= (int)(HEAD + sizeof now + sizeof position + TAIL)) {
-    sendFrame(SAMPLE, &now, sizeof now, &position, sizeof position);
+  const float reading = (float)x[0];
+  if (Serial.availableForWrite() >= (int)(HEAD + sizeof now + sizeof reading + TAIL)) {
+    sendFrame(SAMPLE, &now, sizeof now, &reading, sizeof reading);
   }
   return tuning;
 }

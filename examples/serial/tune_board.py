@@ -1,4 +1,4 @@
-"""Tune a board's motor over a serial port, and send it the design. It needs pyserial, and no ROS."""
+"""Tune a board's motor over a serial port, and send it the design. It needs pyserial, not ROS."""
 
 import argparse
 import logging
@@ -82,8 +82,8 @@ def design_of(file):
     with tempfile.TemporaryDirectory() as folder:
         flags = ["--name", "motor", "--out", folder, "--set", delay]
         export = [sys.executable, "-m", "mfr_controller", "export", *flags, "--", file]
-        if subprocess.run(export, stdout=subprocess.DEVNULL).returncode:
-            sys.exit("The design could not be exported.")
+        if (done := subprocess.run(export, capture_output=True, text=True)).returncode:
+            sys.exit(done.stdout + done.stderr)
         return Path(folder, "motor.design").read_bytes()
 
 

@@ -21,7 +21,7 @@ def library() -> Mapping[str, str]:
 
 
 def join(root: str, generated: Mapping[str, str]) -> str:
-    """Return a file with each that it includes in place, but for the interface.
+    """Return a file with each that it includes in place, but for the interface and the user's.
 
     `generated` files take the place of the library's own of that name.
     """
@@ -32,7 +32,7 @@ def join(root: str, generated: Mapping[str, str]) -> str:
         if name in seen:
             return ""
         seen.add(name)
-        if name == _INTERFACE:
+        if name == _INTERFACE or name not in files:
             return include[0]
         text = _GUARD.sub(r"\2", files[name])
         needed = "".join(map(expand, _INCLUDE.finditer(text)))

@@ -92,4 +92,4 @@ def test_a_design_of_another_shape_is_refused_with_the_boards_reason(board, tmp_
     text = (EXAMPLE / "start.yaml").read_text().replace('measured: ["motor/position"]', "")
     (tmp_path / "other.yaml").write_text(text.replace("dt: 0.005", "dt: 0.005\n      delay: 0.005"))
     done = board.example(tmp_path / "other.yaml")
-    assert done.returncode == 1 and "refused the design" in done.stderr and "shape" in done.stderr
+    assert done.returncode == 1 and "refused the design. The design has another" in done.stderr
