@@ -4,9 +4,9 @@
     pip install unicorn pyelftools
     python -m benchmarks.export_cortex
 
-Each design closes the loop on the shipped servo, with a 4096-count encoder and a load, through
-moves that clip and one that is turned round. Instructions are not cycles: a division or a square
-root takes 14, and flash may add wait states.
+Each design closes the loop on its own model, with its whole steps of delay, a 4096-count encoder
+and a load, through moves that clip and one that is turned round. Instructions are not cycles: a
+division or a square root takes 14, and flash may add wait states.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,7 +32,7 @@ from mfr_controller.export.folder import write_folder
 from mfr_controller.export.sources import make_export
 
 COMPILER = "arm-none-eabi-gcc"
-TARGET = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard", "-O2"]
+TARGET = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"]
 FLASH, RAM, SIZE = 0x0800_0000, 0x2000_0000, 0x10_0000
 X, R, U, STACK = RAM + SIZE - 48, RAM + SIZE - 32, RAM + SIZE - 16, RAM + SIZE - 64
 RETURN, STACK_ROOM = FLASH + SIZE - 16, 4096
@@ -52,6 +53,7 @@ PROTECTED = {  # what else `mfr tune` may write
     "safety.stall_input": 6,
     "safety.stop": "hold",
 }
+TUNED = str(Path(__file__).parents[1] / "test/stored/format_2/motor.yaml")  # by `mfr tune`
 
 
 class Case(NamedTuple):
@@ -59,11 +61,14 @@ class Case(NamedTuple):
     inertia: float = 1  # the true one over the model's
     loads: bool = True
     max_window: float | None = None
+    file: str = "servo"
+    optimise: str = "-O2"
 
 
 CASES = {
     "smooth": Case(SMOOTH),
     "smooth, --no-load": Case(SMOOTH, loads=False),
+    "smooth, -Os": Case(SMOOTH, optimise="-Os"),
     "smooth, N = 3000": Case(SMOOTH | {"controller.dt": 1e-4}),
     "smooth, a stream with two derivatives": Case(SMOOTH | {"simulation.derivatives": 2}),
     "smooth, controller.stream": Case(SMOOTH | {"controller.stream": True}),
@@ -73,6 +78,8 @@ CASES = {
     "the same, --no-load": Case(LEARNING, 2.5, loads=False),
     "the same, delay and protection": Case(LEARNING | PROTECTED, 2.5),
     "that with --max-window 0.6": Case(LEARNING | PROTECTED, 2.5, max_window=0.6),
+    "a file of mfr tune": Case({}, file=TUNED),
+    "that file, -Os": Case({}, file=TUNED, optimise="-Os"),
     "plain": Case({}),
     "plain, --no-load": Case({}, loads=False),
 }
@@ -150,14 +157,16 @@ def build(config: Config, case: Case, folder: Path) -> tuple[Board, int]:
     export = make_export(config, design(config), "unit", "not checked", double=False, **room)
     write_folder(folder, export.files)
     link = f"-Wl,--gc-sections,-e,unit_step,-u,unit_init,-u,unit_load,-Ttext={FLASH:#x}"
-    options = [*TARGET, "--specs=nano.specs", "-nostartfiles", link]
+    options = [*TARGET, case.optimise, "--specs=nano.specs", "-nostartfiles", link]
     subprocess.run([COMPILER, *options, "unit.c", "-lm", "-o", "unit.elf"], cwd=folder, check=True)
     return Board(folder / "unit.elf"), export.ram
 
 
 def close_loop(board: Board, config: Config, inertia: float) -> tuple[list[int], float]:
     """Return the instructions of each step, and the last error."""
-    dt, a, b = config.dt, 10 / inertia, 50 / inertia
+    A, B = config.model.at()
+    dt, a, b = config.dt, -A[1, 1] / inertia, B[1, 0] / inertia
+    sent = deque([0.0] * round(config.delay / dt))
     gained, q, v, counts = -math.expm1(-a * dt) / a, 0.0, 0.0, []
     for k in range(round(3 / dt)):
         goal = GOALS[max(time for time in GOALS if time <= k * dt)]
@@ -168,7 +177,8 @@ def close_loop(board: Board, config: Config, inertia: float) -> tuple[list[int],
         u, count = board.step([round(q / COUNT) * COUNT, v][: len(config.signals.measured)], r)
         error = abs(q - r[0])
         counts.append(count)
-        push = b * (u - 1.0) - a * v
+        sent.append(u)
+        push = b * (sent.popleft() - 1.0) - a * v
         q, v = q + v * dt + push * (dt - gained) / a, v + push * gained
     return counts, error
 
@@ -179,7 +189,7 @@ def main() -> None:
     rows = [["", "median", "worst", "state, B", "stack, B", "flash, B"]]
     rows[0] += ["a load", "its stack, B", "last error, rad"]
     for title, case in CASES.items():
-        config = load_config("servo", case.keys)
+        config = load_config(case.file, case.keys)
         with tempfile.TemporaryDirectory() as folder:
             board, ram = build(config, case, Path(folder))
             stored = (Path(folder) / "unit.design").read_bytes()

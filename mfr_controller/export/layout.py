@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import ast
 import ctypes
 import math
+import operator
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,27 @@ import numpy as np
 from mfr_controller.export.c_text import Precision, wrapped
 
 _SCALARS = ("int", "unsigned", "mfr_real")
+_DIRECTIVE = re.compile(r"#(include .*|ifndef \w+_H|define \w+_H|define MFR_SOME\(.*|endif)")
+_STRUCT = re.compile(r"(typedef )?(struct|union) (\w*) ?{([^{}]*)} ?(\w*);")
+_DECLARATION = re.compile(r"(?:(?:struct|union) (\w+)|(int|unsigned|mfr_real)) (.+)")
+_DECLARATOR = re.compile(r"\w+( ?\[[^\[\]]+\])*")
+_OPERATORS: dict[type, Callable[[int, int], int]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Gt: operator.gt,
+    ast.Eq: operator.eq,
+}
+
+
+class LayoutError(Exception):
+    """A mistake in the library's own headers, and never in a user's file."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(
+            f"{text.strip()[:80]!r} is outside the subset of C that the head of "
+            "export/c/design.h gives. Write it within that subset."
+        )
 
 
 class Member(NamedTuple):
@@ -34,19 +57,16 @@ class Layout:
     """A struct's value is a mapping from the names of members. What it lacks is zero."""
 
     def __init__(self, text: str, macros: Mapping[str, int], precision: Precision) -> None:
-        self._precision = precision
-        code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
-        self._macros: dict[str, Any] = {**macros, "MFR_SOME": lambda count: max(count, 1)}
-        for name, expression in re.findall(r"#define (MFR_ROOM_\w+) (.*)", code):
-            self._macros[name] = self._number(expression)
-        code = re.sub(
-            r"#if (MFR_\w+)\n(.*?)#endif", lambda m: m[2] * macros[m[1]], code, flags=re.DOTALL
-        )
-        self._unions = set(re.findall(r"union (\w+) {", code))
-        self._structs = {
-            tag or "mfr_state": list(self._members(body))
-            for tag, body in re.findall(r"(?:struct|union) (\w*) ?{(.*?)}", code, re.DOTALL)
-        }
+        self._precision, self._macros = precision, dict(macros)
+        code = self._preprocess(text)
+        if rest := _STRUCT.sub("", code).strip():
+            raise LayoutError(rest)
+        self._structs: dict[str, list[Member]] = {}
+        self._unions = set()
+        for _, keyword, tag, body, alias in _STRUCT.findall(code):
+            self._structs[tag or alias] = list(self._members(body))
+            if keyword == "union":
+                self._unions.add(tag or alias)
 
     def size(self, tag: str) -> int:
         """Return what sizeof does."""
@@ -84,15 +104,51 @@ class Layout:
         assert set(values) <= {member.name for member in members}, f"{tag}: {list(values)}"
         return [(member, values.get(member.name)) for member in members]
 
-    def _members(self, body: str) -> Iterator[Member]:
-        for kind, declarators in re.findall(r"(?:struct |union )?(\w+) ([^;]+);", body):
-            for declarator in declarators.split(","):
-                name, *lengths = re.findall(r"[^\[\]]+", "".join(declarator.split()))
-                yield Member(name, kind, tuple(map(self._number, lengths)))
+    def _preprocess(self, text: str) -> str:
+        """Take in the macros, and return the declarations on one line."""
+        code = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
+        code = re.sub(r"#if (\w+)\n([^#]*)#endif", lambda m: m[2] * self._length(m[1]), code)
+        words = []
+        for line in map(str.strip, code.splitlines()):
+            if macro := re.fullmatch(r"#define (\w+) (.+)", line):
+                self._macros[macro[1]] = self._length(macro[2])
+            elif not line.startswith("#"):
+                words += line.split()
+            elif not _DIRECTIVE.fullmatch(line):
+                raise LayoutError(line)
+        return " ".join(words)
 
-    def _number(self, expression: str) -> int:
-        """Evaluate an array's length. It comes from the library, and never from a user."""
-        return int(eval(expression, {"__builtins__": {}}, self._macros))
+    def _members(self, body: str) -> Iterator[Member]:
+        for declaration in filter(None, map(str.strip, body.split(";"))):
+            found = _DECLARATION.fullmatch(declaration)
+            if not found or (found[1] and found[1] not in self._structs):
+                raise LayoutError(declaration)
+            for declarator in map(str.strip, found[3].split(",")):
+                if not _DECLARATOR.fullmatch(declarator):
+                    raise LayoutError(declaration)
+                name, *lengths = re.findall(r"[^\[\]]+", declarator.replace(" ", ""))
+                yield Member(name, found[1] or found[2], tuple(map(self._length, lengths)))
+
+    def _length(self, text: str) -> int:
+        """Return the value of an expression. Its operators bind in Python as they do in C."""
+
+        def value(node: ast.expr) -> int:
+            match node:
+                case ast.Constant(int(number)):
+                    return number
+                case ast.Name(name) if name in self._macros:
+                    return self._macros[name]
+                case ast.Call(ast.Name("MFR_SOME"), [count], []):
+                    return max(value(count), 1)
+                case ast.BinOp(a, sign, b) | ast.Compare(a, [sign], [b]):
+                    if type(sign) in _OPERATORS:
+                        return int(_OPERATORS[type(sign)](value(a), value(b)))
+            raise LayoutError(text)
+
+        try:
+            return value(ast.parse(text.strip(), mode="eval").body)
+        except SyntaxError:
+            raise LayoutError(text) from None
 
     def _c_type(self, kind: str) -> Any:
         if kind in _SCALARS:

@@ -14,7 +14,7 @@ from mfr_controller.export.values import count_arrivals, count_notes
 
 _MOST_STEPS = 10**6  # in --max-window
 _DELAYS_PER_WINDOW = 8  # --max-window has room for a delay of its length over this
-_WINDOW_RANGE = 10  # and for a window down to its length over this, which takes more notes
+_SHORT_WINDOW = 0.05  # seconds: it has every note of the load for windows down to this
 _USUAL_KNOTS = 32  # twice those of a motor's load kernel
 
 
@@ -35,12 +35,13 @@ class Shape:
         sizes = [self.macros[name] for name in counts]
         return [self.precision.array(0.0).itemsize, *sizes, *self.measured, *self.tracked]
 
-    def header(self) -> str:
+    def header(self, state_bytes: int) -> str:
         """Return what takes the place of c/config.h."""
         states, literal = range(self.macros["STATES"]), self.precision.literal
         macros = {
             "PERIOD_S": f"{literal(self.dt)} /* of the design that is built in */",
             **self.macros,
+            "STATE_BYTES": state_bytes,
             "MEASURED_STATES": literal(self.measured),
             "HIDDEN_STATES": literal([i for i in states if i not in self.measured] or [0]),
             "WATCHED_STATES": literal(self.tracked or states),
@@ -62,6 +63,7 @@ def make_shape(
     sampled, outline, track = design.sampled, values["outline"], design.steady_states.track
     kernels = [outline[name] for name in ("loads", "moves", "clips", "surprises")]
     law, observer = values["law"], values["observer"]
+    dense = any(kernel.get("knots") == 0 for kernel in kernels)
     macros = {
         "IS_DOUBLE": precision.double,
         "STATES": sampled.model.n,
@@ -73,6 +75,7 @@ def make_shape(
         "HAS_ADAPT": outline["adapts"],
         "HAS_INTENDED": outline["adapts"] or outline["has_friction"],
         "HAS_JOINT_PLANS": outline["plans_joints"],
+        "HAS_EVERY_LAG": dense,
         "ROOM_Z": sampled.size,
         "ROOM_GUESS": len(observer.get("change", [0])),
         "ROOM_STEPS": max(kernel["steps"] for kernel in kernels[:3]),
@@ -82,13 +85,12 @@ def make_shape(
         "ROOM_MOVE_TAPS": max(len(law["moves"]), len(law["clips"])),
         "ROOM_DELAY": outline["delay"],
         "ROOM_CHECKS": outline["checked_joints"],
-        "ROOM_NOTES": outline["notes"],
+        "ROOM_NOTES": count_notes(design.steps, sampled.dt) * values["safety"]["holds"],
         "ROOM_WAY": outline["way_steps"],
         "ROOM_ARRIVALS": outline["arrivals"],
     }
     if max_window is not None:
-        dense = any(kernel.get("knots") == 0 for kernel in kernels)
-        wider = _wider(macros, _window_steps(design, max_window), sampled.dt, dense=dense)
+        wider = _wider(macros, _window_steps(design, max_window), sampled.dt)
         macros |= {name: max(macros[name], room) for name, room in wider.items()}
     numbers = {name: int(value) for name, value in macros.items()}
     return Shape(precision, sampled.dt, design.measured, tuple(track), numbers)
@@ -104,10 +106,10 @@ def _window_steps(design: Design, seconds: float) -> int:
     return round(seconds / dt)
 
 
-def _wider(own: Mapping[str, int], steps: int, dt: float, *, dense: bool) -> dict[str, int]:
-    """Return the room for other tunings of such a plant. `dense` taps are at every lag."""
+def _wider(own: Mapping[str, int], steps: int, dt: float) -> dict[str, int]:
+    """Return the room for other tunings of such a plant. None of it shrinks as `steps` grows."""
     n, m, observes = own["STATES"], own["INPUTS"], own["MEASURED"] < own["STATES"]
-    governs = own["ROOM_WAY"] > 0
+    governs, dense = own["ROOM_WAY"] > 0, own["HAS_EVERY_LAG"]
     return {
         "HAS_INTENDED": True,
         "HAS_JOINT_PLANS": n == 2 * m and own["TRACKED"] > 0 and not governs,
@@ -119,8 +121,8 @@ def _wider(own: Mapping[str, int], steps: int, dt: float, *, dense: bool) -> dic
         "ROOM_TAPS": max(2 + 2 * (_USUAL_KNOTS + 1), steps * dense),
         "ROOM_MOVE_TAPS": max(2 + (_USUAL_KNOTS + 1), steps * dense),
         "ROOM_DELAY": math.ceil(steps / _DELAYS_PER_WINDOW),
-        "ROOM_CHECKS": min(m, own["MEASURED"], n // 2),
-        "ROOM_NOTES": count_notes(steps / _WINDOW_RANGE, dt),
+        "ROOM_CHECKS": own["MEASURED"],
+        "ROOM_NOTES": count_notes(_SHORT_WINDOW / dt, dt),
         "ROOM_WAY": steps * governs,
         "ROOM_ARRIVALS": count_arrivals(steps) * (own["ROOM_ARRIVALS"] > 0),
     }

@@ -55,8 +55,9 @@ def make_export(
     structs = "".join(library()[file] for file in ("design.h", "state.h", "self_test.h"))
     layout = Layout(structs, {f"MFR_{key}": n for key, n in shape.macros.items()}, precision)
     leaves = list(layout.leaves("mfr_design", values))
+    ram, cost = layout.size("mfr_state"), step_cost(values["outline"], law, observer, design)
     generated = {
-        "config.h": shape.header(),
+        "config.h": shape.header(ram),
         "data.h": '#include "fields.h"\n/* The design that is built in. */\n'
         f"static const struct mfr_design BUILT_IN = {layout.initialiser('mfr_design', values)};\n\n"
         f"static const uint32_t SHAPE[] = {precision.literal(shape.words)};\n"
@@ -67,7 +68,6 @@ def make_export(
         rename(join(root, generated), name)
         for root in ("mfr.h", "mfr.c", "self_test.c", "timer_loop.ino")
     )
-    ram, cost = layout.size("mfr_state"), step_cost(values["outline"], law, observer, design)
     header = head_comment(name, config, verdict, ram, cost, shape.macros) + header
     texts = {
         f"{name}.h": header,

@@ -27,6 +27,12 @@ Struct = dict[str, Any]
 _MOST_STEPS = 10**9  # a longer time is cut to this, which fits an int with room to count
 _FITS_PER_WINDOW, _FIT_TERMS = 10, 3  # of controller.stream
 _SMALLEST = 1e-15  # that a float can divide by
+_FREE_PER_SATURATION, _FEWEST_FREE = 10, 2  # a tenth of safety.saturation_time free ends its count
+_ARRIVAL_NOTES_PER_WINDOW = 20
+_MOST_PUSHING = 8  # times the steps after which a stalled shaft's input is limited
+_INPUT_PER_FRICTION = 50  # stands in for the limit of an input that has none
+_RISES_PER_WINDOW = 4  # a fast move speeds up for a window over this
+_SPEED_ROUND_OFF = 1e-5  # of a float, as a share of that move's speed
 
 
 def design_values(
@@ -107,7 +113,6 @@ def _outline(config: Config, design: Design, checks: SensorThresholds) -> Struct
         "plans_joints": isinstance(planner, JointPlanner),
         "z_size": sampled.size,
         "delay": sampled.whole,
-        "notes": count_notes(design.steps, sampled.dt) if config.safety.hold else 0,
         "way_steps": len(planner.states) if isinstance(planner, Governor) else 0,
         "arrivals": count_arrivals(design.steps) if design.motion.stream else 0,
         "checked_joints": len(checks.joints),
@@ -148,7 +153,8 @@ def _safety(config: Config, design: Design) -> Struct:
     }
     if safety.saturation_time < math.inf:
         values["most_saturated"] = _steps_within(safety.saturation_time, dt)
-        values["most_free"] = math.floor(min(max(safety.saturation_time / dt / 10, 2), _MOST_STEPS))
+        free = max(safety.saturation_time / dt / _FREE_PER_SATURATION, _FEWEST_FREE)
+        values["most_free"] = math.floor(min(free, _MOST_STEPS))
     return values
 
 
@@ -165,14 +171,14 @@ def _sensors(config: Config, checks: SensorThresholds) -> Struct:
         "low": safety.x_min,
         "high": safety.x_max,
         "rate_max": safety.rate_max,
-        "joints": [{"dt": checks.dt, **_named(joint, names)} for joint in checks.joints],
+        "joints": [_named(joint, names) for joint in checks.joints],
     }
 
 
 def _arrival(design: Design) -> Struct:
     motion, count = design.motion, len(design.steady_states.track) or design.sampled.model.n
     return {
-        "every": max(design.steps // 20, 1),
+        "every": max(design.steps // _ARRIVAL_NOTES_PER_WINDOW, 1),
         "step_takes": 0 if motion.limits.requested else design.steps,
         "tolerance": np.broadcast_to(motion.tolerance, count),
         "share": motion.tolerance_share,
@@ -184,7 +190,8 @@ def _standstill(config: Config) -> Struct:
         return {}
     names = "stall_input stalled_below deadband resting_below idle"
     shafts = [_named(shaft, names) for shaft in standstill.shafts]
-    return {"steps": standstill.steps, "most_pushing": 8 * standstill.steps, "shafts": shafts}
+    steps = standstill.steps
+    return {"steps": steps, "most_pushing": _MOST_PUSHING * steps, "shafts": shafts}
 
 
 def _friction(config: Config, design: Design, *, double: bool) -> list[Struct]:
@@ -193,9 +200,9 @@ def _friction(config: Config, design: Design, *, double: bool) -> list[Struct]:
     still = coulomb.still
     if not double:  # a float's round-off in the speeds of a fast move must not count as motion
         span = design.limits.u_max - design.limits.u_min
-        push = np.where(np.isfinite(span), span / 2, 50 * friction.level)
-        fast = abs(design.sampled.step_response(design.steps // 4 + 1)[friction.states]) @ push
-        still = np.maximum(still, 1e-5 * fast)
+        push = np.where(np.isfinite(span), span / 2, _INPUT_PER_FRICTION * friction.level)
+        rise = design.sampled.step_response(design.steps // _RISES_PER_WINDOW + 1)
+        still = np.maximum(still, _SPEED_ROUND_OFF * (abs(rise[friction.states]) @ push))
     # An input with no friction has thresholds of almost zero.
     return [
         {

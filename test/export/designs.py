@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-DAMAGED, TOO_NEW, OTHER_SHAPE, TOO_LARGE, INVALID = range(101, 106)
+DAMAGED, TOO_NEW, OTHER_SHAPE, TOO_LARGE, INVALID, NO_LOADER = range(101, 107)
 WHOLE = [-(2**31), -2, -1, 0, 1, 2, 3, 4, 7, 33, 1000, 10**9, 2**31 - 1]
 REAL = [math.nan, math.inf, -math.inf, 0.0, 1e-30, 3e38, -3e38, 1e12, -1.0, 1.0, 0.3, 200.0]
 
@@ -57,7 +57,8 @@ def spoilt(data, known, random):
         rest = random.choice([data[at + 4 : -4], data[at + 4 : -4], data[at:-4], b""])
         return sealed(data[:at] + word + rest)
     stored, changes = Stored(data, known), {}
-    outline = [path for path in known if path.startswith("outline.")]
+    checked = ("outline.", "safety.", "model.dt", "model.scale")
+    outline = [path for path in known if path.startswith(checked)]
     for _ in range(random.choice([1, 1, 2, 6])):
         path = random.choice(random.choice([outline, list(known), list(known)]))
         real, room = known[path]

@@ -21,6 +21,8 @@ from export.compiled import (
 )
 from loops import configure
 
+from mfr_controller.export.c_text import Precision
+from mfr_controller.export.layout import Layout, LayoutError
 from mfr_controller.export.library import library
 
 pytestmark = needs_compiler
@@ -53,7 +55,9 @@ def folder(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("compiler", [[CC, "-std=c99", "-O2"], [CXX, "-std=c++20", "-x", "c++"]])
+@pytest.mark.parametrize(
+    "compiler", [[CC, "-std=c99", "-O2"], [CC, "-std=c99", "-Os"], [CXX, "-std=c++20", "-x", "c++"]]
+)
 def test_two_exports_link_into_one_program_and_pass_their_self_tests(folder, compiler):
     (folder / "both.c").write_text("""
         #include "cart.h"
@@ -85,10 +89,42 @@ def test_the_object_has_no_changing_globals_and_needs_only_the_maths_library(fol
     assert {name for kind, name in symbols if kind == "U"} <= {
         *("sqrtf", "floorf", "rintf", "logf", "log1pf", "expm1f"),
     }
-    public = {name for kind, name in symbols if kind == "T"}
+    public = {name.partition("_with_a_state")[0] for kind, name in symbols if kind == "T"}
     assert public == set(re.findall(r"(servo_\w+)\(", (folder / "servo/servo.h").read_text()))
+    assert ["T", "servo_init"] in symbols  # for ctypes
     text = (folder / "servo/servo.h").read_text() + (folder / "servo/servo.c").read_text()
     assert set(re.findall(r"#include <(.*).h>", text)) == {"limits", "math", "stddef", "stdint"}
+
+
+@pytest.mark.parametrize("call", ["cart_init(&state)", "driver.cart_init(&state)"])
+def test_a_header_links_only_with_a_source_whose_state_has_its_size(folder, tmp_path, call):
+    export(configure("pendulum"), tmp_path / "larger", "cart")
+    (tmp_path / "main.c").write_text(f"""
+        #include "cart.h"
+        static cart_state state;
+        struct {{ void (*cart_init)(cart_state *); }} driver = {{cart_init}};
+        int main(void) {{ {call}; return 0; }}
+    """)
+    flags = ["-I", folder / "cart", "-ffunction-sections", "-fdata-sections"]
+    run(build(tmp_path, tmp_path / "main.c", folder / "cart/cart.c", flags=flags))
+    with pytest.raises(AssertionError, match=r"cart_init_with_a_state_of_\d+_bytes"):
+        build(tmp_path, tmp_path / "main.c", tmp_path / "larger/cart.c", flags=flags)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"struct a {{ {body}; }};" for body in ["char b", "int *b", "int b : 1", "struct c b"]),
+        *(f"struct a {{ int b[{n}]; }};" for n in ["N", "4 / 2", "1 ? 2 : 3", "len('ab')", "1.5"]),
+        "struct a { struct b { int c; } d; };",
+        "enum { A };",
+        "#pragma pack(1)",
+        "#if 1\n#else\n#endif",
+    ],
+)
+def test_c_that_the_layout_cannot_read_is_refused(text):
+    with pytest.raises(LayoutError, match="outside the subset of C"):
+        Layout(text, {}, Precision(double=False))
 
 
 def test_each_file_of_the_library_compiles_as_it_stands(tmp_path):

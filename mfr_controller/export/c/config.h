@@ -19,6 +19,7 @@ typedef float mfr_real;
 #define MFR_HAS_ADAPT 1
 #define MFR_HAS_INTENDED 1 /* the intended motion, which friction and adaptation need */
 #define MFR_HAS_JOINT_PLANS 1
+#define MFR_HAS_EVERY_LAG 0 /* room for a tap at every lag, as without controller.smooth */
 
 #define MFR_ROOM_Z 3 /* the states, and for a delay that ends within a step the previous input */
 #define MFR_ROOM_GUESS 3 /* the observer's states */
@@ -32,5 +33,7 @@ typedef float mfr_real;
 #define MFR_ROOM_NOTES 11 /* of the load, for safety.stop: hold */
 #define MFR_ROOM_WAY 0 /* steps in a plan of a plant that is not a set of joints */
 #define MFR_ROOM_ARRIVALS 16 /* in a fit of controller.stream */
+
+#define MFR_STATE_BYTES 0 /* the size of mfr_state, which only names a symbol */
 
 #endif

@@ -1,7 +1,16 @@
 /* Every value of a controller. Matrices are stored row by row, and whole numbers count steps.
  *
- * The path of a member, such as "law.feedback", names it in a stored design. So members may be
- * added and moved, but never renamed, and zero must mean what was done before a member existed. */
+ * The path of a member, such as "law.feedback", names it in a stored design. So a member may be
+ * added, or change places within its struct, but is never renamed, removed or moved to another
+ * struct. One that is added must mean, at zero, what was done before it existed.
+ *
+ * export/layout.py reads this file, state.h and self_test.h, and refuses all but this subset of C:
+ * - Comments like this one, an include guard, and #include.
+ * - Structs and unions with no definition inside them. Their members are int, unsigned, mfr_real,
+ *   or a struct or union by its tag, and arrays of those.
+ * - A #define of a length, on one line. A length is made of whole numbers, macros, MFR_SOME(),
+ *   brackets, and + - * > ==.
+ * - #if with one macro, and no #else. */
 #ifndef MFR_DESIGN_H
 #define MFR_DESIGN_H
 
@@ -26,11 +35,11 @@ struct mfr_wiring {
     int shaft, banded;      /* the velocity that shows a stall, and the state with a deadband */
 };
 
-/* Whatever indexes an array or bounds the command. The loader checks it before it takes any. */
+/* Whatever indexes an array or bounds the command. */
 struct mfr_outline {
     mfr_real u_min[MFR_INPUTS], u_max[MFR_INPUTS], safe_command[MFR_INPUTS];
     int adapts, has_friction, plans_joints;
-    int z_size, delay, notes, way_steps, arrivals, checked_joints;
+    int z_size, delay, way_steps, arrivals, checked_joints;
     int checked[MFR_SOME(MFR_ROOM_CHECKS)][2]; /* the sensors of position and velocity, or -1 */
     int driven_by[MFR_ROOM_TRACKED];           /* the input whose inertia counts, or -1 */
     struct mfr_wiring wiring[MFR_INPUTS];
@@ -49,7 +58,6 @@ struct mfr_model {
 
 /* Lengths are in the unit of the position, and times in seconds. */
 struct mfr_thresholds {
-    mfr_real dt;
     mfr_real coarsest;     /* the count size that is assumed until the position first changes */
     mfr_real least;        /* a smaller disagreement is never acted on */
     mfr_real ceiling;      /* the most that is put down to counts or noise */
@@ -66,7 +74,7 @@ struct mfr_sensors_design {
     int wraps, bounded, limits_rates;   /* whether any sensor has a period, a bound, a rate */
     mfr_real wrap_period[MFR_MEASURED]; /* zero for a reading that does not wrap */
     mfr_real low[MFR_MEASURED], high[MFR_MEASURED], rate_max[MFR_MEASURED];
-    struct mfr_thresholds joints[MFR_SOME(MFR_ROOM_CHECKS)];
+    struct mfr_thresholds joints[MFR_MEASURED]; /* the shape alone decides which keys are known */
 };
 
 struct mfr_safety_design {
@@ -153,7 +161,7 @@ struct mfr_stream_design {
 };
 
 struct mfr_joint_design {
-    mfr_real dt;
+    mfr_real dt;            /* model.dt, kept at hand since the search for a plan is costly */
     mfr_real damping, gain; /* dv/dt = -damping v + gain u */
     mfr_real decay, push,
         lead;          /* a step gives v = decay v + push u, and moves q + lead v by dt v */

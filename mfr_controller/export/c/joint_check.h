@@ -95,10 +95,9 @@ static inline int is_burst(const struct mfr_joint_check *joint, const struct mfr
 /* Judge a sample whose step of position does not match its velocity. */
 static inline enum verdict judge_mismatch(struct mfr_joint_check *joint,
                                           const struct mfr_thresholds *limits, struct reading now,
-                                          real step, real gap)
+                                          real step, real gap, real dt)
 {
-    const int lasting =
-        joint->strikes >= STRIKES - 1 && joint->waited + gap > LONGEST_GLITCH * limits->dt;
+    const int lasting = joint->strikes >= STRIKES - 1 && joint->waited + gap > LONGEST_GLITCH * dt;
 
     if (ABS(step) > find_reach(joint, limits, now, step, gap)) {
         /* After a jump the position stays. If it runs on, the shaft is really moving. */
@@ -151,7 +150,7 @@ static inline void learn_sensor(struct mfr_joint_check *joint, const struct mfr_
 
 /* Time how long the two sums of travel disagree. Agreement in real motion clears that. */
 static inline enum verdict compare_travel(struct mfr_joint_check *joint,
-                                          const struct mfr_thresholds *limits, real time)
+                                          const struct mfr_thresholds *limits, real time, real dt)
 {
     const real by_q = joint->by_q, by_v = joint->by_v, size = greater(ABS(by_q), ABS(by_v));
     const real noise = joint->v_noise * limits->memory;
@@ -170,7 +169,7 @@ static inline enum verdict compare_travel(struct mfr_joint_check *joint,
     joint->worst = greater(size, worst);
     if (agree || size < doubtful || size < joint->worst / GONE) {
         joint->doubt -= time / FORGIVING;
-        if (joint->doubt < LEAST_DOUBT * limits->dt)
+        if (joint->doubt < LEAST_DOUBT * dt)
             joint->doubt = 0;
         return SOUND;
     }
@@ -201,13 +200,13 @@ static inline enum verdict compare_travel(struct mfr_joint_check *joint,
 /* Judge a sample that comes `gap` seconds after the last one. */
 static inline enum verdict check_joint(struct mfr_joint_check *joint,
                                        const struct mfr_thresholds *limits, struct reading now,
-                                       real gap)
+                                       real gap, real dt)
 {
     const real v = now.v, step = now.q - joint->q, time = joint->waited + gap, last = joint->v;
     const real travel = (v + last) / 2 * time;
 
     if (ABS(step - travel) > limits->least) {
-        const enum verdict verdict = judge_mismatch(joint, limits, now, step, gap);
+        const enum verdict verdict = judge_mismatch(joint, limits, now, step, gap, dt);
         if (verdict != SOUND) {
             joint->waited = time;
             joint->suspect = step;
@@ -260,7 +259,7 @@ static inline enum verdict check_joint(struct mfr_joint_check *joint,
     joint->by_v = keep * (joint->by_v + travel);
     if (joint->doubt == 0 && ABS(joint->by_q - joint->by_v) <= limits->least)
         return SOUND;
-    return compare_travel(joint, limits, time);
+    return compare_travel(joint, limits, time, dt);
 }
 
 #endif

@@ -14,6 +14,9 @@
 
 enum stop_reason { STOPPED_BY_GAP, STOPPED_BY_REQUEST, STOPPED_BY_FAULT };
 
+/* The last design's holding command is that of a load that steps have seen. A caller's is not. */
+enum giver { GIVEN_BY_CALLER = 1, GIVEN_BY_LAST_DESIGN };
+
 /* Note the present load, or return 0 if it is not believed. */
 static inline int take_note(const mfr_state *state, const struct mfr_design *d,
                             struct mfr_note *note)
@@ -44,7 +47,8 @@ static inline void keep_notes(mfr_state *state, const struct mfr_design *d)
         last->due--;
     if (last->due || !take_note(state, d, &last->notes[(last->oldest + last->count) % NOTES]))
         return;
-    last->due = d->safety.note_every;
+    const int spread = d->safety.old_note / MFR_SOME(NOTES - 2) + 1; /* so that the notes fit */
+    last->due = d->safety.note_every > spread ? d->safety.note_every : spread;
     last->count++;
     while (last->count > 1) { /* only one old note is kept */
         const int next = (last->oldest + 1) % NOTES;
@@ -114,7 +118,8 @@ static inline void set_safe_command(mfr_state *state, const struct mfr_design *d
 }
 
 /* Take it that the command u holds the stopped plant. */
-static inline void give_command(mfr_state *state, const struct mfr_design *d, const real *u)
+static inline void give_command(mfr_state *state, const struct mfr_design *d, const real *u,
+                                enum giver giver)
 {
     struct mfr_last_load *last = &state->last_load;
 
@@ -126,7 +131,8 @@ static inline void give_command(mfr_state *state, const struct mfr_design *d, co
         learnt->scale = learnt->inertia;
         learnt->bias = (1 - learnt->scale) * last->held[i];
     }
-    last->given = last->known = 1;
+    last->given = (int)giver;
+    last->known = 1;
     last->count = 0;
     set_safe_command(state, d);
 }
@@ -155,6 +161,8 @@ static inline void explain_command(mfr_state *state, const struct mfr_design *d,
     predict_change(d, z, last->held, last->held, change);
     EACH (i, STATES)
         last->kept.load[i] = -change[i];
+    if (last->given == GIVEN_BY_CALLER) /* until the window holds only loads that were measured */
+        last->doubted = d->safety.doubted;
     last->given = 0;
 }
 

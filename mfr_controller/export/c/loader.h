@@ -3,13 +3,13 @@
 #define MFR_LOADER_H
 
 #include "data.h"
-#include "window.h"
 
 #define MAGIC 0x4452464Du /* "MFRD" */
 #define FORMAT_VERSION 1u
 #define CRC_POLYNOMIAL 0xEDB88320u /* that of zlib */
 #define MOST_STEPS 1000000001      /* in any whole number, so that two can be added */
 #define WORD 4u
+#define HEAD (3 * WORD) /* the magic, the version and the length */
 
 struct reader {
     const unsigned char *at;
@@ -52,17 +52,19 @@ static inline uint32_t find_checksum(const unsigned char *bytes, size_t size)
 /* Check all that surrounds the records, and leave the reader with only those. */
 static inline int open_records(struct reader *reader)
 {
-    if (!reader->at || reader->left < WORD)
+    const struct reader file = *reader;
+
+    if (!file.at || read_word(reader) != MAGIC)
         return MFR_DESIGN_DAMAGED;
-    const size_t size = reader->left;
-    reader->left -= WORD;
-    struct reader last = {reader->at + reader->left, WORD, 0};
-    if (read_word(&last) != find_checksum(reader->at, reader->left) || read_word(reader) != MAGIC)
+    const uint32_t version = read_word(reader), size = read_word(reader);
+    if (version == 0 || size < HEAD + WORD || size > file.left)
         return MFR_DESIGN_DAMAGED;
-    if (read_word(reader) > FORMAT_VERSION)
+    struct reader last = {file.at + size - WORD, WORD, 0};
+    if (read_word(&last) != find_checksum(file.at, size - WORD))
+        return MFR_DESIGN_DAMAGED;
+    if (version > FORMAT_VERSION)
         return MFR_DESIGN_TOO_NEW;
-    if (read_word(reader) != size)
-        return MFR_DESIGN_DAMAGED;
+    reader->left = size - HEAD - WORD;
     for (int i = 0; i < LENGTH(SHAPE); i++)
         if (read_word(reader) != SHAPE[i])
             return MFR_DESIGN_OTHER_SHAPE;
@@ -85,10 +87,16 @@ static inline int read_value(struct reader *reader, int is_real, unsigned char *
     return !reader->ended && !isnan(number) && -1 <= whole && whole <= MOST_STEPS;
 }
 
-/* Read one member's values into the first `size` bytes of a design. An array may be smaller than
- * its room. Return 0 or a code. After TOO_LARGE, the reader is at the next record. */
-static inline int read_record(struct reader *reader, const struct field *field, void *design,
-                              size_t size)
+/* Where to put the `size` bytes of a design that begin at `offset`: all of it, or one member. */
+struct part {
+    void *to;
+    size_t offset, size;
+};
+
+/* Read one member's values if they are within the part. With an empty part, only check them. An
+ * array may be smaller than its room. Return 0 or a code. After TOO_LARGE, the reader is at the
+ * next record. */
+static inline int read_record(struct reader *reader, const struct field *field, struct part part)
 {
     const size_t width = field->is_real ? sizeof(real) : WORD;
     size_t shape[RANK], count = 1;
@@ -101,24 +109,29 @@ static inline int read_record(struct reader *reader, const struct field *field, 
         count *= shape[k];
         fits &= shape[k] <= field->room[k];
     }
+    const int wanted = fits && field->offset - part.offset < part.size;
+    if (part.size && !wanted) {
+        reader->at += count * width;
+        reader->left -= count * width;
+        count = 0;
+    }
     for (size_t i = 0; i < count; i++) {
         const size_t row = i / shape[2], table = row / shape[1];
         const size_t place =
             (table * field->room[1] + row % shape[1]) * field->room[2] + i % shape[2];
-        const size_t offset = field->offset + place * width;
-        if (!read_value(reader, field->is_real,
-                        fits && offset < size ? (unsigned char *)design + offset : NULL))
+        const size_t offset = field->offset - part.offset + place * width;
+        if (!read_value(reader, field->is_real, wanted ? (unsigned char *)part.to + offset : NULL))
             return MFR_DESIGN_INVALID;
     }
     return fits ? 0 : MFR_DESIGN_TOO_LARGE;
 }
 
-/* Fill the first `size` bytes of a design, with zeros for whatever has no record. */
-static inline int read_records(struct reader reader, void *design, size_t size)
+/* Fill a part of a design, with zeros for whatever has no record. */
+static inline int read_records(struct reader reader, struct part part)
 {
     int next = 0, worst = 0;
 
-    clear_bytes(design, size);
+    clear_bytes(part.to, part.size);
     while (reader.left) {
         const uint32_t key = read_word(&reader);
         while (next < LENGTH(FIELDS) && FIELDS[next].key < key)
@@ -128,84 +141,12 @@ static inline int read_records(struct reader reader, void *design, size_t size)
         const int known = next < LENGTH(FIELDS) && FIELDS[next].key == key;
         if (!known)
             return MFR_DESIGN_TOO_NEW;
-        const int code = read_record(&reader, &FIELDS[next++], design, size);
+        const int code = read_record(&reader, &FIELDS[next++], part);
         if (code == MFR_DESIGN_INVALID)
             return code;
         worst = code ? code : worst;
     }
     return worst;
-}
-
-static inline int is_between(int value, int least, int most)
-{
-    return least <= value && value <= most;
-}
-
-static inline int kernel_fits(const struct mfr_kernel *kernel, enum rows kind, int room)
-{
-    if (kernel->steps > room || kernel->knots > MFR_ROOM_KNOTS)
-        return 0;
-    const int knot_taps = (kernel->knots + 1) * (kind == LASTING ? 2 : 1);
-    const int taps = kernel->knots ? 2 + knot_taps : kernel->steps;
-    return kind == LASTING ? taps <= MFR_ROOM_TAPS : taps <= MFR_ROOM_MOVE_TAPS;
-}
-
-static inline int kernel_is_valid(const struct mfr_kernel *kernel)
-{
-    int valid = kernel->steps > 0 && kernel->knots >= 0 && kernel->lags[0] >= 0;
-
-    for (int k = 0; k < kernel->knots && k < MFR_ROOM_KNOTS; k++)
-        valid &= kernel->lags[k] < kernel->lags[k + 1];
-    return valid && (!kernel->knots || kernel->lags[kernel->knots] == kernel->steps);
-}
-
-static inline int outline_fits(const struct mfr_outline *o)
-{
-    return o->z_size <= SIZE && o->delay <= MFR_ROOM_DELAY && o->notes <= MFR_ROOM_NOTES &&
-           o->way_steps <= MFR_ROOM_WAY && o->arrivals <= MFR_ROOM_ARRIVALS &&
-           o->checked_joints <= MFR_ROOM_CHECKS && o->has_friction <= MFR_HAS_INTENDED &&
-           kernel_fits(&o->loads, LASTING, MFR_ROOM_STEPS) &&
-           kernel_fits(&o->moves, PASSING, MFR_ROOM_STEPS) &&
-           kernel_fits(&o->clips, PASSING, MFR_ROOM_STEPS) &&
-           kernel_fits(&o->surprises, LASTING, MFR_ROOM_OBSERVER);
-}
-
-static inline int outline_is_valid(const struct mfr_outline *o)
-{
-    int valid = o->delay >= 0 && o->way_steps >= 0 && o->arrivals >= 0 &&
-                all_finite(o->safe_command, INPUTS);
-
-    for (int i = 0; i < INPUTS; i++) {
-        const struct mfr_wiring *wiring = &o->wiring[i];
-        valid &= o->u_min[i] <= o->safe_command[i] && o->safe_command[i] <= o->u_max[i] &&
-                 is_between(wiring->position, o->plans_joints ? 0 : -1, STATES - 1) &&
-                 is_between(wiring->velocity, 0, STATES - 1) &&
-                 is_between(wiring->rubbing, 0, STATES - 1) &&
-                 is_between(wiring->shaft, 0, STATES - 1) &&
-                 is_between(wiring->banded, 0, STATES - 1);
-    }
-    for (int k = 0; k < LENGTH(o->checked); k++)
-        valid &= is_between(o->checked[k][0], 0, MEASURED - 1) && o->checked[k][1] < MEASURED;
-    for (int i = 0; i < TRACKED; i++)
-        valid &= o->driven_by[i] < INPUTS;
-    return valid && kernel_is_valid(&o->loads) && kernel_is_valid(&o->moves) &&
-           kernel_is_valid(&o->clips) && (!OBSERVES || kernel_is_valid(&o->surprises));
-}
-
-/* Return 0 if the records can be read into a design that is safe to run, or else a code. */
-static inline int check_records(struct reader reader)
-{
-    struct mfr_outline outline; /* it comes first in a design */
-    const int code = read_records(reader, &outline, sizeof outline);
-
-    if (code && code != MFR_DESIGN_TOO_LARGE)
-        return code;
-    if ((outline.adapts && !MFR_HAS_ADAPT) || (outline.plans_joints && !MFR_HAS_JOINT_PLANS) ||
-        (outline.way_steps && MFR_ROOM_WAY == 0) || (outline.arrivals && MFR_ROOM_ARRIVALS == 0))
-        return MFR_DESIGN_OTHER_SHAPE;
-    if (code || !outline_fits(&outline))
-        return MFR_DESIGN_TOO_LARGE;
-    return outline_is_valid(&outline) ? 0 : MFR_DESIGN_INVALID;
 }
 
 #endif

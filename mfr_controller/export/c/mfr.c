@@ -2,7 +2,7 @@
  *
  * A sample goes one way: sensor checks, observer, motion, law, feedforward, limits. Each part of
  * the library uses only those that it includes, and `d` is always the design. */
-#include "loader.h"
+#include "design_check.h"
 #include "supervisor.h"
 
 #if MFR_HAS_LOADER
@@ -19,6 +19,7 @@ static void forget_all(mfr_state *state)
     clear_bytes(state, sizeof *state - MFR_HAS_LOADER * sizeof BUILT_IN);
     EACH (i, INPUTS)
         state->learnt[i].inertia = state->learnt[i].scale = 1;
+    forget_turns(&state->sensors);
     set_safe_command(state, DESIGN(state));
 }
 
@@ -27,6 +28,15 @@ void mfr_init(mfr_state *state)
     copy_bytes(OWN_DESIGN(state), &BUILT_IN, MFR_HAS_LOADER * sizeof BUILT_IN);
     forget_all(state);
 }
+
+#ifdef MFR_SYMBOL
+/* A caller that does not compile the header, such as ctypes, finds it by its plain name. */
+void init_by_plain_name(mfr_state *state) MFR_SYMBOL("mfr_init");
+void init_by_plain_name(mfr_state *state)
+{
+    mfr_init(state);
+}
+#endif
 
 int mfr_step(mfr_state *state, const mfr_real *x, const mfr_real *r, const mfr_real *derivatives,
              mfr_real *u)
@@ -57,41 +67,56 @@ void mfr_miss_cycles(mfr_state *state, int cycles)
     }
 }
 
-void mfr_reset(mfr_state *state)
+/* Stop, and clear the fault and the reference. The count of whole turns stays. */
+static void start_over(mfr_state *state)
 {
     stop_control(state, DESIGN(state), STOPPED_BY_REQUEST);
     state->fault = state->missed = state->untold = state->notes = 0;
-    state->references.waiting_rows = state->sensors.known = 0;
+    state->references.waiting_rows = 0;
+}
+
+void mfr_reset(mfr_state *state)
+{
+    start_over(state);
+    forget_turns(&state->sensors);
 }
 
 void mfr_start_from(mfr_state *state, const mfr_real *u)
 {
-    mfr_reset(state);
+    start_over(state);
     if (all_finite(u, INPUTS))
-        give_command(state, DESIGN(state), u);
+        give_command(state, DESIGN(state), u, GIVEN_BY_CALLER);
 }
 
 int mfr_load(mfr_state *state, const void *design, size_t size)
 {
     const struct mfr_design *d = DESIGN(state);
     struct reader reader = {(const unsigned char *)design, size, 0};
-    real holding[INPUTS];
+    real holding[INPUTS], y[MEASURED], wrap_period[MEASURED];
 
-    int code = MFR_HAS_LOADER ? open_records(&reader) : MFR_DESIGN_TOO_LARGE;
+    int code = MFR_HAS_LOADER ? open_records(&reader) : MFR_DESIGN_NO_LOADER;
     if (code || (code = check_records(reader)) != 0)
         return code;
 
     const int fault = state->fault;
-    mfr_reset(state);
+    start_over(state);
     const int held = is_held(state, d);
     EACH (i, INPUTS)
         holding[i] = state->command[i] * d->model.scale[i];
-    read_records(reader, OWN_DESIGN(state), sizeof *d);
+    copy(y, state->sensors.y, MEASURED);
+    copy(wrap_period, d->sensors.wrap_period, MEASURED);
+
+    const struct part whole = {OWN_DESIGN(state), 0, sizeof *d};
+    read_records(reader, whole);
     forget_all(state);
+
+    EACH (i, MEASURED)
+        if (d->sensors.wrap_period[i] == wrap_period[i])
+            state->sensors.y[i] = y[i];
     EACH (i, INPUTS)
         holding[i] /= d->model.scale[i];
-    if (held && HOLDS(d))
-        mfr_start_from(state, holding);
+    if (held && HOLDS(d) && all_finite(holding, INPUTS))
+        give_command(state, d, holding, GIVEN_BY_LAST_DESIGN);
     state->fault = fault;
     return 0;
 }
@@ -105,6 +130,9 @@ int mfr_settled(const mfr_state *state)
 mfr_real mfr_inertia(const mfr_state *state, int input)
 {
     const struct mfr_design *d = DESIGN(state);
+
+    if (!is_between(input, 0, INPUTS - 1))
+        return 1;
     const int learns = state->running && ADAPTS(d);
     return learns ? state->adaptation[input].estimator.inertia : state->learnt[input].inertia;
 }
@@ -138,7 +166,7 @@ mfr_real mfr_get_period(const mfr_state *state)
 
 mfr_real mfr_get_scale(const mfr_state *state, int input)
 {
-    return DESIGN(state)->model.scale[input];
+    return is_between(input, 0, INPUTS - 1) ? DESIGN(state)->model.scale[input] : 0;
 }
 
 const char *mfr_fault_text(int code)
@@ -175,9 +203,11 @@ const char *mfr_fault_text(int code)
     case MFR_DESIGN_OTHER_SHAPE:
         return "The design has another precision, dimension or feature. Build its own export.";
     case MFR_DESIGN_TOO_LARGE:
-        return "The design needs more room. Export with a larger --max-window, and build again.";
+        return "The design needs more room. Export it with a larger --max-window, and build again.";
     case MFR_DESIGN_INVALID:
         return "The design holds an impossible value. Export it again.";
+    case MFR_DESIGN_NO_LOADER:
+        return "This program loads no designs. Export without --no-load, and build again.";
     default:
         return "The code is not known.";
     }

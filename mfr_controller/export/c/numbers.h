@@ -49,8 +49,9 @@ static const int WATCHED_STATE[WATCHED] = MFR_WATCHED_STATES;
 #define LARGEST REAL(MFR_IS_DOUBLE ? 1e100 : 1e15)  /* beyond this a number counts as not finite */
 #define ROUND_OFF REAL(MFR_IS_DOUBLE ? 1e-9 : 1e-6) /* a relative difference that means nothing */
 
-/* A loop over a dimension is fast only where the compiler knows the dimension, and unrolls it. */
-#if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+/* A loop over a dimension is fast only where the compiler knows the dimension, and unrolls it.
+ * That is worth its flash even at -Os, which most Arduino cores use. */
+#if defined(__GNUC__) && __GNUC__ >= 8 && defined(__OPTIMIZE__)
 #define UNROLLED static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 4")
 #else

@@ -8,12 +8,18 @@
 #define LONGEST_BRIDGE REAL(10.5) /* steps, should the sensors take turns at being wrong */
 #define IS_CHECKED(d, k) ((k) < MFR_ROOM_CHECKS && (k) < (d)->outline.checked_joints)
 
+static inline void forget_turns(struct mfr_sensors *sensors)
+{
+    EACH (i, MEASURED)
+        sensors->y[i] = REAL(NAN);
+}
+
 /* Add the whole turns that bring each reading nearest to the last sound one. */
 static inline void unwrap(const struct mfr_sensors *sensors, const struct mfr_design *d, real *y)
 {
-    for (int i = 0; d->sensors.wraps && sensors->known && i < MEASURED; i++) {
+    for (int i = 0; d->sensors.wraps && i < MEASURED; i++) {
         const real period = d->sensors.wrap_period[i];
-        if (period > 0)
+        if (period > 0 && !isnan(sensors->y[i]))
             y[i] += period * MATH(rint)((sensors->y[i] - y[i]) / period);
     }
 }
@@ -95,8 +101,8 @@ static inline enum verdict check_sample(struct mfr_sensors *sensors, const struc
         return SOUND;
     }
     for (int k = 0; IS_CHECKED(d, k) && verdict != FAULT; k++) {
-        found =
-            check_joint(&sensors->joints[k], &d->sensors.joints[k], read_joint(d, k, y, raw), gap);
+        found = check_joint(&sensors->joints[k], &d->sensors.joints[k], read_joint(d, k, y, raw),
+                            gap, d->model.dt);
         verdict = add_verdict(sensors, d, verdict, found, sensors->joints[k].fault);
     }
     for (int i = 0; d->sensors.limits_rates && i < MEASURED; i++) {

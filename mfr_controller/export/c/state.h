@@ -1,4 +1,6 @@
-/* The parts of the state. They are in the header only so that the caller can allocate it. */
+/* The parts of the state. They are in the header only so that the caller can allocate it.
+ *
+ * export/layout.py reads this file, so keep to the subset of C that the head of design.h gives. */
 #ifndef MFR_STATE_H
 #define MFR_STATE_H
 
@@ -31,9 +33,9 @@ struct mfr_rate_check {
 };
 
 struct mfr_sensors {
-    mfr_real y[MFR_MEASURED]; /* the newest sound measurement, unwrapped, if `known` */
+    mfr_real y[MFR_MEASURED]; /* the newest sound measurement, unwrapped, or NaN for none */
     mfr_real bridged;         /* for how long the model has stood in */
-    int known, started, fault;
+    int started, fault;
     struct mfr_joint_check joints[MFR_SOME(MFR_ROOM_CHECKS)];
     struct mfr_rate_check rates[MFR_MEASURED];
 };
@@ -93,10 +95,11 @@ struct mfr_law {
     struct mfr_loads loads;
 };
 
+#define MFR_RECENT_LOADS 8 /* the steps whose mean load stands in during a gap */
 struct mfr_gaps {
     int at, steps; /* where the next load goes, and the steps of this run, as far as they matter */
     struct mfr_past past;
-    mfr_real loads[8][MFR_STATES];
+    mfr_real loads[MFR_RECENT_LOADS][MFR_STATES];
 };
 
 struct mfr_observer {
@@ -264,7 +267,7 @@ struct mfr_note {
 struct mfr_last_load {
     int doubted;                 /* steps until a load is believed again */
     int known, known_before_gap; /* whether each of the two notes below holds a load */
-    int given;                   /* whether `held` came from the caller, with no load yet */
+    int given;                   /* who gave `held`, while it has no load yet, or 0 */
     mfr_real held[MFR_INPUTS];   /* the input that balances the kept load */
     unsigned clock;
     int due, oldest, count;

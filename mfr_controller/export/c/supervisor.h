@@ -15,7 +15,7 @@ static inline void stop_control(mfr_state *state, const struct mfr_design *d, en
         if (!state->missed)
             pause_notes(state, d);
         close_notes(state, d, why);
-    } else if (state->last_load.given && !HOLDS(d)) {
+    } else if (state->last_load.given == GIVEN_BY_CALLER) {
         state->last_load.given = state->last_load.known = 0;
     }
     state->running = state->sensors.started = 0;
@@ -67,7 +67,6 @@ static inline int believe_sample(mfr_state *state, const struct mfr_design *d, c
         return 0;
 
     copy(state->sensors.y, y, MEASURED);
-    state->sensors.known = 1;
     if (is_out_of_bounds(d, y)) {
         latch_fault(state, d, MFR_OUT_OF_BOUNDS);
         return 0;
