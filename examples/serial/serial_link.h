@@ -5,6 +5,9 @@
 // their lowest byte first, as they have on the board.
 #include <string.h>
 
+// TODO: Set the largest command that the driver and the motor can bear. Until then it is zero.
+const float LARGEST_COMMAND = 0;
+
 const uint8_t SYNC = 0xA5;
 const uint8_t SAMPLE = 'S';   // to the computer: micros(), and the position as a float
 const uint8_t COMMAND = 'C';  // to the board: a float, which takes the controller's place
@@ -44,13 +47,22 @@ static void sendFrame(uint8_t kind, const void *first, size_t size, const void *
 static void obey(uint8_t kind, const uint8_t *bytes, size_t size) {
   if (kind == COMMAND) {
     memcpy(&command, bytes, sizeof command);
+    command = isfinite(command) ? fmaxf(-LARGEST_COMMAND, fminf(command, LARGEST_COMMAND)) : 0;
     commandUs = micros();
     tuning = true;
     return;
   }
   const uint8_t code = (uint8_t)loadDesign(bytes, size);
-  if (code == 0 && tuning) motor_reset(&state);  // a fault from before the tuning means nothing
-  if (code == 0) tuning = false;
+  if (code == 0) {
+    // Both clear a fault. After a tuning run, the load that was known before it no longer holds.
+    const motor_real u[MOTOR_INPUTS] = {command / motor_get_scale(&state, 0)};
+    if (tuning) {
+      motor_start_from(&state, u);
+    } else {
+      motor_reset(&state);
+    }
+    tuning = false;
+  }
   const char *text = motor_fault_text(code);
   sendFrame(LOADED, &code, 1, text, strlen(text));
 }
@@ -58,14 +70,15 @@ static void obey(uint8_t kind, const uint8_t *bytes, size_t size) {
 // Take in whatever has come. What is not a whole and sound frame is dropped.
 static void pollLink() {
   if (micros() - byteUs > SILENCE_US) receivedSize = 0;
-  while (Serial.available() > 0) {
+  for (int left = Serial.available(); left > 0; left--) {  // a flood must not hold the steps up
     byteUs = micros();
     received[receivedSize++] = (uint8_t)Serial.read();
     if (received[0] != SYNC) receivedSize = 0;
     if (receivedSize < HEAD) continue;
     const size_t size = (size_t)(received[2] | received[3] << 8);
     const uint8_t kind = received[1];
-    const bool known = kind == COMMAND ? size == sizeof command : kind == DESIGN && size <= LONGEST_DESIGN;
+    const bool known =
+        (kind == COMMAND && size == sizeof command) || (kind == DESIGN && size <= LONGEST_DESIGN);
     if (known && receivedSize < HEAD + size + TAIL) continue;
     receivedSize = 0;
     if (!known) continue;
@@ -79,7 +92,7 @@ static void pollLink() {
 static bool stepLink(const motor_real *x) {
   const uint32_t now = micros();
   if (tuning) {
-    if (now - commandUs > SILENCE_US || !isfinite(command)) command = 0;
+    if (now - commandUs > SILENCE_US) command = 0;
     const motor_real u[MOTOR_INPUTS] = {command};
     writeCommands(u);
   }

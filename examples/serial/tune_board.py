@@ -41,6 +41,8 @@ class Board:
         self._send(b"C", struct.pack("<f", commands[0]))
 
     def load(self, design):
+        if len(design) >= 2**16:
+            sys.exit("The design is too long for a frame. Export it with controller.smooth.")
         self._port.reset_input_buffer()
         self._send(b"D", design)
         give_up = time.monotonic() + PATIENCE
@@ -75,7 +77,7 @@ class Board:
 
 
 def design_of(file):
-    """Export a tuned file. On the board there is no port, and so one period less of delay."""
+    """Export a file that was tuned through the port, whose period of delay the board lacks."""
     keys = yaml.safe_load(file.read_text("utf-8"))["/**"]["ros__parameters"]["controller"]
     delay = f"controller.delay={max(keys['delay'] - keys['dt'], 0):.6f}"
     print(f"To build this design in, export {file} with --set {delay}")
@@ -91,22 +93,25 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("port", help="such as /dev/ttyACM0")
     parser.add_argument("--baud", type=int, default=115200)
-    parser.add_argument("--u-max", type=float, required=True, help="the largest command to send")
-    parser.add_argument("--travel", type=float, required=True, help="how far it may go, in rad")
-    parser.add_argument(
-        "--out", type=Path, default="motor.yaml", help="if it exists, it is only sent"
-    )
+    parser.add_argument("--u-max", type=float, help="the largest command to send")
+    parser.add_argument("--travel", type=float, help="how far it may go, in rad")
+    parser.add_argument("--out", type=Path, default="motor.yaml", help="the new parameter file")
+    parser.add_argument("--send", type=Path, help="only send this .design file from mfr export")
     args = parser.parse_args()
+    if (args.u_max, args.travel).count(None) != (2 if args.send else 0):
+        parser.error("give either --u-max and --travel, or --send")
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     try:
         board = Board(args.port, args.baud)
-        if not args.out.exists():
+        if args.send:
+            board.load(args.send.read_bytes())
+        else:
             limits = {"u_max": args.u_max, "travel": args.travel}
             print(mfr_controller.tune(board.read, board.write, out=args.out, **limits).summary)
-        board.load(design_of(args.out))
+            board.load(design_of(args.out))
     except (mfr_controller.MfrError, OSError) as error:
         sys.exit(str(error))
-    print("The board runs the design until it is switched off.")
+    print("The board has loaded the design, and keeps it until it is switched off.")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """examples/serial on a pseudo-terminal, against the exported sketch compiled for this computer."""
 
 import os
-import shutil
 import struct
 import subprocess
 import sys
@@ -25,7 +24,10 @@ def program(tmp_path_factory):
     flags = ["--name", "motor", "--max-window", "1", "--out", str(folder)]
     assert main(["export", str(EXAMPLE / "start.yaml"), *flags]) == 0
     folder /= "motor_timer_loop"
-    shutil.copy(EXAMPLE / "serial_link.h", folder)
+    link = (EXAMPLE / "serial_link.h").read_text()
+    (folder / "serial_link.h").write_text(
+        link.replace("LARGEST_COMMAND = 0", "LARGEST_COMMAND = 12")
+    )
     fill_in(folder / "motor_timer_loop.ino")
     run(CC, "-O1", "-c", "motor.c", cwd=folder)
     sources = ["sketch.cpp", f"{HERE}/arduino/serial_board.cpp", "motor.o"]
@@ -47,9 +49,8 @@ class Board:
         print(goal, file=self.process.stdin, flush=True)
         return tuple(map(float, self.process.stdout.readline().split()))
 
-    def example(self, file):
-        flags = [os.ttyname(self.port), "--u-max", "12", "--travel", "2", "--out", file]
-        words = [sys.executable, EXAMPLE / "tune_board.py", *flags]
+    def example(self, *flags):
+        words = [sys.executable, EXAMPLE / "tune_board.py", os.ttyname(self.port), *flags]
         return subprocess.run(words, capture_output=True, text=True, timeout=300)
 
 
@@ -67,7 +68,8 @@ def frame(kind, data):
 
 
 def test_a_board_is_tuned_and_then_moves_under_the_design_that_it_was_sent(board, tmp_path):
-    done = board.example(tmp_path / "motor.yaml")
+    flags = "--u-max", "12", "--travel", "2", "--out", tmp_path / "motor.yaml"
+    done = board.example(*flags)
     assert done.returncode == 0, done.stderr
     values = load_values(tmp_path / "motor.yaml")
     assert values["model.constants.acceleration"] == pytest.approx(20, rel=0.03)
@@ -75,6 +77,7 @@ def test_a_board_is_tuned_and_then_moves_under_the_design_that_it_was_sent(board
     assert values["controller.delay"] == pytest.approx(values["controller.dt"], abs=0.001)
     for goal in (1.0, -0.5):
         assert board.go(goal)[0] == pytest.approx(goal, abs=0.01)
+    assert "never overwrites" in board.example(*flags).stderr
 
 
 def test_the_first_design_drives_nothing_and_a_command_does_not_outlast_a_silence(board):
@@ -88,8 +91,13 @@ def test_the_first_design_drives_nothing_and_a_command_does_not_outlast_a_silenc
     assert -1.04 < position < -0.4 and voltage == 0
 
 
+def test_the_board_keeps_a_command_within_its_own_limit(board):
+    os.write(board.port, frame(b"C", struct.pack("<f", 1e6)))
+    board.go(0.0)
+    assert -4.64 < board.go(0.0)[0] < -3  # as above, for 11.6 V
+
+
 def test_a_design_of_another_shape_is_refused_with_the_boards_reason(board, tmp_path):
-    text = (EXAMPLE / "start.yaml").read_text().replace('measured: ["motor/position"]', "")
-    (tmp_path / "other.yaml").write_text(text.replace("dt: 0.005", "dt: 0.005\n      delay: 0.005"))
-    done = board.example(tmp_path / "other.yaml")
+    assert main(["export", "servo", "--name", "other", "--out", str(tmp_path)]) == 0
+    done = board.example("--send", tmp_path / "other.design")
     assert done.returncode == 1 and "refused the design. The design has another" in done.stderr
