@@ -162,9 +162,9 @@ class ControlLoop:
         return self.config.signals.to_driver(self.supervisor.halt())
 
     def reset(self) -> None:
-        """Do as `stop` does, and also clear a latched fault and the count of whole turns."""
+        """Do as `stop` does, and also clear a latched fault. Whole turns stay counted."""
         self.stop()
-        self.supervisor.reset()
+        self.supervisor.reset(keep_turns=True)
 
     def retune(self, config: Config, designed: Design) -> None:
         """Pass to another design of the same plant, without a bump."""

@@ -56,12 +56,15 @@ class Supervisor:
         self.enabled = True
         self.reset()
 
-    def reset(self) -> None:
+    def reset(self, *, keep_turns: bool = False) -> None:
         """Clear the history, the reference and any latched fault."""
         self.source.stop(Stop.REQUEST)
         self.fault: Fault | None = None
         self.running = self.timed_out = False
-        self._readings.clear()
+        if keep_turns:
+            self._readings.checks.forget()
+        else:
+            self._readings.clear()
         self.command = self.safe_command
         self.samples.reset()
         self._stamps = Stamps()

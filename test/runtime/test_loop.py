@@ -62,8 +62,10 @@ def test_a_mapping_is_read_by_name():
 
 def test_a_wrapped_angle_is_driven_over_several_turns():
     motor = Motor({"model.wrap": ["motor/position"]})
-    motor.run(150, [15.0], lambda x: [math.remainder(x[0], math.tau), x[1]])
-    assert motor.x[0] == pytest.approx(15, abs=1e-4)
+    for _ in range(2):  # a reset keeps the turns, or the same goal would lie two further on
+        motor.run(150, [15.0], lambda x: [math.remainder(x[0], math.tau), x[1]])
+        assert motor.x[0] == pytest.approx(15, abs=1e-4)
+        motor.loop.reset()
 
 
 @pytest.mark.parametrize("nothing", [None, [math.nan, 0.0], [math.inf, 0.0]])
