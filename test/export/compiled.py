@@ -101,7 +101,7 @@ def run_python(config, designed, tamper=None):
             call = Call(call.x, *schedule.at(k))
         call = tamper(k, call) if tamper else call
         if call.action == RESET:
-            twin.loop.reset()
+            twin.loop.supervisor.reset()  # as the C and the node, it forgets whole turns
         code, u = twin.step(*call[:3])
         calls.append(call)
         answers.append((code, not code and twin.loop.source.regulator.settled, u))
