@@ -121,18 +121,10 @@ class Supervisor:
             return None
         return self.halt()
 
-    def reference(
-        self,
-        values: Any,
-        now: float,
-        derivatives: Any = None,
-        stamp: int | None = None,
-        *,
-        lead: float | None = None,
-    ) -> None:
+    def reference(self, values: Any, now: float, *details: Any, lead: float | None = None) -> None:
         """The same as `aim`, but a refused reference is dropped with a warning."""
         try:
-            self.aim(values, now, derivatives, stamp, lead=lead)
+            self.aim(values, now, *details, lead=lead)
         except MfrError as error:
             self._references.drop(str(error), now)
 
