@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from mfr_controller.arrays import Array
 from mfr_controller.runtime.link import Link, LinkError, Sample
 from mfr_controller.tuning.axis import Axis, Commands
 from mfr_controller.tuning.failures import Failure, Interrupted, TuningError
@@ -76,7 +77,7 @@ class Runner:
         return error
 
     def _drive(self, experiment: Experiment, worker: Worker) -> None:
-        axis, u_max = self._axis, self._axis.request.u_max
+        axis = self._axis
         steps = guarded(axis, experiment.run(worker))
         while True:
             sample = self._sound_sample()
@@ -90,14 +91,9 @@ class Runner:
                 raise TuningError(Failure.TIMEOUT, text)
             if (commands := next(steps, None)) is None:
                 return
-            index = axis.joints.index
-            if not np.isfinite(commands).all():
-                text = "No finite command follows from the samples. Check the sensor."
-                raise TuningError(Failure.SENSOR, text)
-            commands[index] = command = min(max(commands[index], -u_max), u_max)
-            self._commands = commands
-            self._link.write(commands)
-            axis.send(command)
+            self._commands = self._limited(commands)
+            self._link.write(self._commands)
+            axis.send(self._commands[axis.joints.index])
             if worker.busy and self._watchdog.outruns_the_clock:
                 time.sleep(axis.dt)  # or a quick simulator runs for long during a computation
 
@@ -112,10 +108,18 @@ class Runner:
                 return sample
             before = self._commands
             if watchdog.is_overdue(sample):  # an input that speeds the axis up must not stay on
-                u_max = axis.request.u_max
-                self._commands = axis.commands(min(max(axis.holding, -u_max), u_max))
+                self._commands = self._limited(axis.commands(axis.holding))
             if sample or not np.array_equal(before, self._commands):
                 link.write(self._commands)
+
+    def _limited(self, commands: Array) -> Array:
+        """Hold the tuned joint's command to u_max, and raise if any is not finite."""
+        if not np.isfinite(commands).all():
+            text = "No finite command follows from the samples. Check the sensor."
+            raise TuningError(Failure.SENSOR, text)
+        index, u_max = self._axis.joints.index, self._axis.request.u_max
+        commands[index] = min(max(commands[index], -u_max), u_max)
+        return commands
 
 
 def _as_failure(cause: BaseException) -> TuningError:
